@@ -1,9 +1,9 @@
-//! What is wrong with a configuration file, and where.
+//! What is wrong with a file of settings, and where.
 
+use std::fmt;
 use std::path::{Path, PathBuf};
-use std::{fmt, io};
 
-/// A configuration file that cannot be used.
+/// A configuration file, or one that it names, that cannot be used.
 #[derive(Debug)]
 pub struct Error {
     file: PathBuf,
@@ -11,11 +11,11 @@ pub struct Error {
 }
 
 impl Error {
-    pub(crate) fn new(file: &Path, fault: Fault) -> Self {
-        Self {
-            file: file.to_owned(),
-            fault,
-        }
+    /// `detail` gives the cause and the remedy.
+    pub fn new(file: &Path, line: Option<usize>, detail: impl Into<String>) -> Self {
+        let detail = detail.into();
+
+        Fault { line, detail }.in_file(file)
     }
 
     /// The line at fault, counted from 1, unless the file as a whole is.
@@ -62,7 +62,10 @@ impl Fault {
         }
     }
 
-    pub fn unreadable(error: io::Error) -> Self {
-        Self::of_file(format!("cannot read the configuration file: {error}"))
+    pub fn in_file(self, file: &Path) -> Error {
+        Error {
+            file: file.to_owned(),
+            fault: self,
+        }
     }
 }

@@ -7,8 +7,10 @@ use toml::Spanned;
 use toml::de::{DeString, DeTable, DeValue};
 
 use crate::error::Fault;
-use crate::settings::{TABLES, Table};
-use crate::{ByteSize, Config, resolve};
+use crate::settings::{self, SETTINGS, Setting};
+use crate::{ByteSize, Config};
+
+const SECTOR_BYTES: u64 = 4096;
 
 type Key<'a> = Spanned<DeString<'a>>;
 
@@ -17,6 +19,7 @@ pub(crate) fn parse(text: &str, folder: &Path) -> Result<Config, Fault> {
     let root = DeTable::parse(text).map_err(|error| syntax_fault(text, &error))?;
     let mut parser = Parser {
         text,
+        folder,
         config: Config::with_disks(Vec::new()),
         offsets: HashMap::new(),
     };
@@ -24,16 +27,18 @@ pub(crate) fn parse(text: &str, folder: &Path) -> Result<Config, Fault> {
     for (key, value) in in_file_order(root.get_ref()) {
         parser.table(key, value)?;
     }
-    parser.finish_array(folder)?;
+    parser.check_array()?;
     parser.check_memory()?;
+    parser.check_access()?;
 
     Ok(parser.config)
 }
 
 struct Parser<'a> {
     text: &'a str,
+    folder: &'a Path,
     config: Config,
-    /// Where each setting that the file gives stands in it.
+    /// Where each table and setting that the file gives stands in it.
     offsets: HashMap<&'static str, usize>,
 }
 
@@ -43,11 +48,12 @@ impl Parser<'_> {
         let fault = |detail| Fault::at(self.text, key.span().start, detail);
 
         match (
-            TABLES.iter().find(|table| table.name == name),
+            settings::tables().find(|&(table, _)| table == name),
             value.as_table(),
         ) {
-            (Some(table), Some(entries)) => {
-                in_file_order(entries).try_for_each(|(key, value)| self.setting(table, key, value))
+            (Some((table, known)), Some(entries)) => {
+                self.offsets.insert(table, key.span().start);
+                in_file_order(entries).try_for_each(|(key, value)| self.setting(known, key, value))
             }
             (Some(_), None) => Err(fault(format!(
                 "`{name}` must be a table: write [{name}] on a line of its own"
@@ -57,30 +63,33 @@ impl Parser<'_> {
         }
     }
 
-    fn setting(&mut self, table: &Table, key: &Key<'_>, value: &DeValue<'_>) -> Result<(), Fault> {
+    fn setting(
+        &mut self,
+        known: &[Setting],
+        key: &Key<'_>,
+        value: &DeValue<'_>,
+    ) -> Result<(), Fault> {
         let (name, offset) = (key.get_ref().as_ref(), key.span().start);
-        let Some(setting) = table.settings.iter().find(|setting| setting.name == name) else {
+        let Some(setting) = known.iter().find(|setting| setting.name == name) else {
             return Err(Fault::at(
                 self.text,
                 offset,
-                unknown_key(name, Some(table.name)),
+                unknown_key(name, Some(known[0].table)),
             ));
         };
 
         self.offsets.insert(setting.name, offset);
-        (setting.read)(&mut self.config, value).map_err(|detail| self.fault(setting.name, &detail))
+        (setting.read)(&mut self.config, value, self.folder)
+            .map_err(|detail| self.fault(setting.name, &detail))
     }
 
-    fn finish_array(&mut self, folder: &Path) -> Result<(), Fault> {
+    fn check_array(&self) -> Result<(), Fault> {
         if self.config.array.disks.is_empty() {
             return Err(Fault::of_file(
                 "no disks are listed; add [array] with a line such as disks = [\"/srv/d0\"]",
             ));
         }
 
-        for disk in &mut self.config.array.disks {
-            *disk = resolve(folder, disk);
-        }
         check_distinct(&self.config.array.disks).map_err(|detail| self.fault("disks", &detail))?;
 
         let disks = self.config.array.disks.len();
@@ -89,6 +98,9 @@ impl Parser<'_> {
                 "parity",
                 &format!("must be less than the number of disks, which is {disks}"),
             ));
+        }
+        if !self.config.array.stripe_unit.0.is_multiple_of(SECTOR_BYTES) {
+            return Err(self.fault("stripe_unit", "must be a multiple of 4KiB"));
         }
 
         Ok(())
@@ -110,6 +122,26 @@ impl Parser<'_> {
         }
 
         Ok(())
+    }
+
+    fn check_access(&self) -> Result<(), Fault> {
+        let Config { auth, tls, .. } = &self.config;
+
+        // Whoever wrote these tables believes the daemon to be protected.
+        if self.offsets.contains_key("auth") && !auth.is_on() {
+            let detail =
+                "names no token file; add admin_token_file = \"admin.token\", or remove the table";
+            return Err(self.fault("auth", detail));
+        }
+        if self.offsets.contains_key("tls")
+            && (tls.certificate_file.is_none() || tls.key_file.is_none())
+        {
+            let detail =
+                "needs both `certificate_file` and `key_file`; name them, or remove the table";
+            return Err(self.fault("tls", detail));
+        }
+
+        (self.config.check_listen()).map_err(|detail| self.fault("listen", &detail))
     }
 
     fn fault(&self, setting: &str, detail: &str) -> Fault {
@@ -192,13 +224,9 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> Fault {
 }
 
 fn unknown_table(name: &str) -> String {
-    let known: Vec<_> = TABLES
-        .iter()
-        .map(|table| format!("[{}]", table.name))
-        .collect();
-    let nearest = TABLES
-        .iter()
-        .map(|table| (distance(name, table.name), table.name))
+    let known = Vec::from_iter(settings::tables().map(|(table, _)| format!("[{table}]")));
+    let nearest = settings::tables()
+        .map(|(table, _)| (distance(name, table), table))
         .min();
 
     match nearest {
@@ -211,12 +239,7 @@ fn unknown_table(name: &str) -> String {
 }
 
 fn unknown_key(name: &str, within: Option<&str>) -> String {
-    let known = TABLES.iter().flat_map(|table| {
-        table
-            .settings
-            .iter()
-            .map(|setting| (table.name, setting.name))
-    });
+    let known = SETTINGS.iter().map(|setting| (setting.table, setting.name));
     let nearest = known.min_by_key(|&(table, key)| (distance(name, key), Some(table) != within));
     let (table, key) = nearest.unwrap_or_default();
 

@@ -1,5 +1,7 @@
 //! Loads files, good and bad, and checks the settings or the message.
 
+use std::time::Duration;
+
 use super::*;
 
 const FULL: &str = r#"[server]
@@ -23,6 +25,22 @@ buffer_size = "1MiB"
 fan_out = 12
 idle_after = "off"
 workers = 3
+block_size = "16KiB"
+bloom_bits = 0
+compression = ["none", "LZ4", "zstd", "zstd-19"]
+background_rate = "1GB/s"
+
+[auth]
+read_token_file = "keys/read"
+
+[tls]
+certificate_file = "/etc/a.pem"
+key_file = "a.key"
+
+[log]
+level = "Debug"
+format = "json"
+slow_query = "0s"
 "#;
 
 fn load_in(folder: &Path, bytes: impl AsRef<[u8]>) -> Result<Config, Error> {
@@ -42,11 +60,13 @@ fn every_setting_is_read_and_prints_as_a_file_that_loads_the_same() {
     let folder = folder.path();
     let config = load_in(folder, FULL).unwrap();
 
+    let defaults = Config::with_disks(Vec::new());
     let expected = Config {
         server: Server {
             listen: "127.0.0.1:9000".parse().unwrap(),
             max_body: ByteSize(3 << 19),
             query_timeout: Duration::from_millis(250),
+            ..defaults.server
         },
         array: Array {
             disks: vec![folder.join("données"), "/srv/d1".into(), folder.join("b")],
@@ -54,16 +74,34 @@ fn every_setting_is_read_and_prints_as_a_file_that_loads_the_same() {
             disk_timeout: Duration::from_secs(5),
             scrub_interval: Some(Duration::from_hours(36)),
             scrub_rate: ByteSize(50_000_000),
+            ..defaults.array
         },
         engine: Engine {
             memory: ByteSize(2_000_000_000),
             l0_size: Some(ByteSize(256 << 10)),
-            runs_per_level: Some(8),
-            size_factor: Some(6),
+            runs_per_level: 8,
+            size_factor: 6,
             buffer_size: Some(ByteSize::mebibytes(1)),
-            fan_out: Some(12),
+            fan_out: 12,
             idle_after: None,
             workers: Some(3),
+            block_size: ByteSize::kibibytes(16),
+            bloom_bits: 0,
+            compression: vec![Codec::None, Codec::Lz4, Codec::Zstd(1), Codec::Zstd(19)],
+            background_rate: Some(ByteSize(1_000_000_000)),
+        },
+        auth: Auth {
+            read_token_file: Some(folder.join("keys/read")),
+            ..Auth::default()
+        },
+        tls: Tls {
+            certificate_file: Some("/etc/a.pem".into()),
+            key_file: Some(folder.join("a.key")),
+        },
+        log: Log {
+            level: LogLevel::Debug,
+            format: LogFormat::Json,
+            slow_query: Some(Duration::ZERO),
         },
     };
     assert_eq!(config, expected);
@@ -85,6 +123,10 @@ fn the_schedule_can_be_turned_off_and_only_changed_values_differ() {
     assert_eq!(
         before.differences(&after),
         ["array.scrub_interval", "engine.workers"]
+    );
+    assert_eq!(
+        before.reloaded(&after).differences(&after),
+        ["engine.workers"]
     );
 }
 
@@ -124,14 +166,29 @@ fn a_fault_is_named_with_its_line() {
         ("[engine]", "[egnine]", 13, "did you mean [engine]"),
         (
             "[engine]",
-            "[auth]",
+            "[cluster]",
             13,
             "this version reads [server], [array], [engine]",
         ),
         ("[engine]", "[[engine]]", 13, "must be a table"),
         ("[engine]", "[engine", 13, "not valid TOML"),
         ("\"2GB\"", "“2GB”", 14, "straight quotes"),
-        ("localhost", "0.0.0.0", 2, "no authentication"),
+        (
+            "read_token_file = \"keys/read\"",
+            "",
+            27,
+            "names no token file",
+        ),
+        ("key_file = \"a.key\"", "", 30, "needs both"),
+        ("\"keys/read\"", "\"\"", 28, "the path of a file"),
+        ("zstd-19", "zstd-20", 24, "\"zstd-1\" to \"zstd-19\""),
+        ("Debug", "loud", 35, "one of \"error\", \"warn\""),
+        (
+            "parity = 2",
+            "stripe_unit = '10KiB'",
+            8,
+            "a multiple of 4KiB",
+        ),
         ("localhost:9000", "127.0.0.1", 2, "and a port"),
         ("\"2GB\"", "2000", 14, "a size in quotes"),
         ("2GB", "2G", 14, "a size in quotes"),
@@ -167,6 +224,18 @@ fn a_fault_is_named_with_its_line() {
         assert_eq!(error.line(), Some(line), "{error}");
         assert!(error.to_string().contains(mention), "{error}");
     }
+}
+
+#[test]
+fn an_address_beyond_loopback_needs_tokens() {
+    let open = "server.listen = '0.0.0.0:7410'\narray.disks = ['a']\n";
+
+    let error = load(open).unwrap_err();
+    assert!(
+        error.line() == Some(1) && error.to_string().contains("[auth]"),
+        "{error}"
+    );
+    assert!(load(format!("{open}auth.read_token_file = 'read'")).is_ok());
 }
 
 #[test]

@@ -15,8 +15,8 @@ use crate::jobs::{self, Task};
 use crate::manifest::{Edit, Manifest};
 use crate::shared::Shared;
 use crate::{
-    Batch, Collection, CollectionOptions, Durability, Error, ErrorKind, Options, Result, Scrub,
-    Sequence, Status, care, recovery,
+    Batch, Collection, CollectionOptions, Durability, Error, ErrorKind, Options, Recovery, Result,
+    Scrub, Sequence, Status, care, recovery,
 };
 
 /// Collections of ordered keys and values on one array, with one log, one set of workers and one
@@ -40,10 +40,19 @@ impl Engine {
 
     /// Locks the array on `disks`, given in any order, and recovers every acknowledged write.
     pub fn open(disks: Vec<Arc<dyn Disk>>, options: Options) -> Result<Self> {
+        Self::open_reporting(disks, options, &|_| ())
+    }
+
+    /// As [`open`](Self::open). `report` is called on this thread each time that recovery gets further.
+    pub fn open_reporting(
+        disks: Vec<Arc<dyn Disk>>,
+        options: Options,
+        report: &dyn Fn(Recovery),
+    ) -> Result<Self> {
         options.check()?;
 
         let engine = Self {
-            shared: Arc::new(recovery::recover(&disks, options)?),
+            shared: Arc::new(recovery::recover(&disks, options, report)?),
             workers: Mutex::new(Some(Vec::new())),
         };
 
@@ -185,16 +194,20 @@ impl Engine {
         self.shared.reconfigure(disks, parity)
     }
 
-    /// Takes `disk_timeout`, `scrub_interval` and `scrub_rate` from `options`, also for a scrub that is
-    /// under way. The others stay as they were when the engine was opened.
+    /// Takes new settings. Rates and times apply at once, and the rest to each job that begins later.
+    ///
+    /// `memory`, `l0_size`, `workers`, `merge_operators`, `cache_writes`, `file_size`, `stripe_unit`
+    /// and `open_files` stay as they were when the engine was opened.
     pub fn retune(&self, options: &Options) -> Result<()> {
+        let options = self.shared.options.retuned(options);
         options.check()?;
 
         self.shared
             .array
             .alarm
             .set_disk_timeout(options.disk_timeout);
-        self.shared.care.retune(options);
+        self.shared.tuning.set(options);
+        self.shared.announce();
         Ok(())
     }
 
@@ -240,6 +253,18 @@ impl Engine {
     /// How the array, the collections and the background work stand.
     pub fn status(&self) -> Status {
         Status::of(&self.shared)
+    }
+
+    /// Returns once a write could get through, so it waits for as long as the engine is stuck. Fails
+    /// if a thread of the engine has died, or a flush has got nowhere since the last call.
+    pub fn check_alive(&self) -> Result<()> {
+        let workers = self.workers.lock();
+        if workers.iter().flatten().any(JoinHandle::is_finished) {
+            return Err(Error::new(ErrorKind::Bug, "a worker has panicked"));
+        }
+        drop(workers);
+
+        self.shared.check_alive()
     }
 
     /// Abandons background jobs, syncs and seals the log, and unlocks the disks. Later writes fail.

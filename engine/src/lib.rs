@@ -50,19 +50,22 @@ mod merging;
 pub mod offline;
 mod options;
 mod prefetch;
+mod pulse;
 mod recovery;
 mod run;
 mod shape;
 mod shared;
 mod status;
+mod throttle;
 pub mod tree;
+mod tuning;
 mod update;
 mod write;
 
 pub use array::{DiskState, DiskStatus};
 pub use blob::{Blob, BlobTotals, BlobWriter};
 pub use block::Codec;
-pub use care::{Rebuild, Scrub};
+pub use care::{Rebuild, Scrub, ScrubProgress};
 pub use collection::{
     AttachmentEdit, Collection, CollectionOptions, Cursor, Follower, Snapshot, Urgency, Work,
 };
@@ -73,6 +76,7 @@ pub use ids::{FileId, Sequence};
 pub use l0::{Change, Changes};
 pub use layout::{Layout, Push};
 pub use options::Options;
+pub use recovery::Recovery;
 pub use status::{
     ArrayState, ArrayStatus, CollectionStatus, Costs, LevelStatus, NodeStatus, Status,
 };

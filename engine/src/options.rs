@@ -61,6 +61,9 @@ pub struct Options {
     pub scrub_interval: Option<Duration>,
     /// The most bytes that a scrub reads in a second, from all disks together.
     pub scrub_rate: usize,
+    /// The most bytes that merges, index builds and rebuilds write in a second, without parity;
+    /// `None` for no limit. Flushes are not held back, since they free memory.
+    pub background_rate: Option<usize>,
 }
 
 impl Default for Options {
@@ -97,6 +100,26 @@ impl Options {
             disk_timeout: Duration::from_secs(30),
             scrub_interval: Some(Duration::from_hours(30 * 24)),
             scrub_rate: 256 * MIB,
+            background_rate: None,
+        }
+    }
+
+    /// These, but for the settings of `other` that [can change](crate::Engine::retune) while an engine runs.
+    pub(crate) fn retuned(&self, other: &Self) -> Self {
+        Self {
+            runs_per_level: other.runs_per_level,
+            size_factor: other.size_factor,
+            buffer_size: other.buffer_size,
+            fan_out: other.fan_out,
+            idle_after: other.idle_after,
+            block_size: other.block_size,
+            compression: other.compression.clone(),
+            bloom_bits: other.bloom_bits,
+            disk_timeout: other.disk_timeout,
+            scrub_interval: other.scrub_interval,
+            scrub_rate: other.scrub_rate,
+            background_rate: other.background_rate,
+            ..self.clone()
         }
     }
 
@@ -137,6 +160,8 @@ impl Options {
         within("open_files", self.open_files, 1..=1 << 20)?;
 
         within("scrub_rate", self.scrub_rate, MIB..=usize::MAX)?;
+        let background_rate = self.background_rate.unwrap_or(MIB);
+        within("background_rate", background_rate, MIB..=usize::MAX)?;
         for (name, time) in [
             ("disk_timeout", Some(self.disk_timeout)),
             ("scrub_interval", self.scrub_interval),

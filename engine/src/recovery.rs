@@ -3,6 +3,7 @@
 //! Nothing is removed, and the manifest is not touched, until all that it names has been found.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
@@ -19,26 +20,68 @@ use crate::ids::{CollectionId, FileId, Sequence, Slot};
 use crate::jobs::{Scheduler, Traffic};
 use crate::log::{Log, holds_batches, recorded_logs};
 use crate::manifest::{Key, Manifest, Part};
+use crate::pulse::Pulse;
 use crate::shared::Shared;
+use crate::tuning::Tuning;
 use crate::write::{BatchReader, CommitQueue, Pacer};
 use crate::{Error, ErrorKind, Options, Result};
 
 type Collections = BTreeMap<CollectionId, Arc<CollectionState>>;
 
-pub(crate) fn recover(disks: &[Arc<dyn Disk>], options: Options) -> Result<Shared> {
+/// The files whose shards are measured between two reports.
+const FILES_A_REPORT: usize = 1024;
+
+/// What an engine that is being opened is busy with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Recovery {
+    /// Reading the labels and the manifest.
+    Manifest,
+    /// Looking for the files that the manifest names.
+    Files {
+        /// Those that have been found.
+        done: usize,
+        /// All of them.
+        total: usize,
+    },
+    /// Putting the writes that were not flushed back into L0.
+    Log {
+        /// Of the log, so far.
+        replayed_bytes: u64,
+    },
+}
+
+impl fmt::Display for Recovery {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Manifest => write!(out, "reading the manifest"),
+            Self::Files { done, total } => write!(out, "checking files: {done} of {total}"),
+            Self::Log { replayed_bytes } => {
+                write!(out, "replaying the log: {} MiB", replayed_bytes >> 20)
+            }
+        }
+    }
+}
+
+pub(crate) fn recover(
+    disks: &[Arc<dyn Disk>],
+    options: Options,
+    report: &dyn Fn(Recovery),
+) -> Result<Shared> {
+    report(Recovery::Manifest);
     let array = Arc::new(Array::assemble(disks, &options)?);
     let manifest = Arc::new(Manifest::recover(array.clone())?);
     let cache = Arc::new(Cache::new(options.cache_size()));
     let first_unused_id = manifest.next_id();
     let blobs = BlobCatalog::load(&manifest)?;
-    let leftovers = take_stock(&array, &manifest)?;
+    let leftovers = take_stock(&array, &manifest, report)?;
 
     let collections = load_collections(&manifest, &cache, &options)?;
     let flushed = collections
         .values()
         .map(|state| state.version().shape.flushed)
         .max();
-    let mut l0_bytes = 0;
+    let (mut l0_bytes, mut replayed_bytes) = (0, 0);
     let log = Log::recover(
         array.clone(),
         manifest.clone(),
@@ -47,6 +90,8 @@ pub(crate) fn recover(disks: &[Arc<dyn Disk>], options: Options) -> Result<Share
         |first, payload| {
             let mut reader = BatchReader::new(payload, first);
             l0_bytes += replay(&mut reader, &collections, first_unused_id, &options)?;
+            replayed_bytes += payload.len() as u64;
+            report(Recovery::Log { replayed_bytes });
 
             Ok(reader.next.0 - first.0)
         },
@@ -63,7 +108,8 @@ pub(crate) fn recover(disks: &[Arc<dyn Disk>], options: Options) -> Result<Share
 
     Ok(Shared {
         visible: AtomicU64::new(log.next_sequence().0 - 1),
-        care: Care::new(&options),
+        care: Care::default(),
+        tuning: Tuning::new(&options),
         options,
         array,
         manifest,
@@ -77,12 +123,17 @@ pub(crate) fn recover(disks: &[Arc<dyn Disk>], options: Options) -> Result<Share
 
         l0_bytes: AtomicUsize::new(l0_bytes),
         traffic: Traffic::default(),
+        pulse: Pulse::default(),
         closed: AtomicBool::new(false),
     })
 }
 
 /// Holds what the members have against what the manifest names. Gives the files that it does not.
-fn take_stock(array: &Array, manifest: &Manifest) -> Result<Vec<(Slot, FileId, String)>> {
+fn take_stock(
+    array: &Array,
+    manifest: &Manifest,
+    report: &dyn Fn(Recovery),
+) -> Result<Vec<(Slot, FileId, String)>> {
     let first_unused_id = manifest.next_id();
     let mut found = array.despite_failures(|| {
         let mut found = BTreeSet::new();
@@ -118,7 +169,12 @@ fn take_stock(array: &Array, manifest: &Manifest) -> Result<Vec<(Slot, FileId, S
     }
 
     let files = Vec::from_iter(manifest.files().values().map(|(_, file)| file.stripes()));
-    array.despite_failures(|| array.mark_unfinished(&array.online(), &files))?;
+    let (mut done, total) = (0, files.len());
+    for some in files.chunks(FILES_A_REPORT) {
+        array.despite_failures(|| array.mark_unfinished(&array.online(), some))?;
+        done += some.len();
+        report(Recovery::Files { done, total });
+    }
 
     for (id, log) in recorded_logs(manifest)? {
         for slot in log.holders {

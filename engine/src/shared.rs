@@ -15,13 +15,17 @@ use crate::ids::{CollectionId, Sequence};
 use crate::jobs::{Scheduler, Traffic};
 use crate::log::Log;
 use crate::manifest::Manifest;
+use crate::pulse::Pulse;
+use crate::tuning::Tuning;
 use crate::write::{CommitQueue, Pacer};
 use crate::{Error, Options, Result};
 
 /// Locks are taken in this order: the commit queue's turn to apply, a collection's turn to publish,
 /// the log, the manifest, the scheduler, a follower's own, a collection's version, an L0.
 pub(crate) struct Shared {
+    /// As at the start. Those that can change are read from `tuning`.
     pub options: Options,
+    pub tuning: Tuning,
     pub array: Arc<Array>,
     pub manifest: Arc<Manifest>,
     pub cache: Arc<Cache>,
@@ -37,6 +41,7 @@ pub(crate) struct Shared {
     /// In every L0 that has not been flushed.
     pub l0_bytes: AtomicUsize,
     pub traffic: Traffic,
+    pub pulse: Pulse,
     pub closed: AtomicBool,
 }
 
@@ -50,7 +55,7 @@ impl Shared {
     }
 
     pub fn is_idle(&self) -> bool {
-        self.traffic.is_idle(&self.options)
+        self.traffic.is_idle(&self.tuning.options())
     }
 
     pub fn check_open(&self) -> Result<()> {

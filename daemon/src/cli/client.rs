@@ -6,24 +6,17 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use terrace_config::DEFAULT_LISTEN;
 use ureq::Agent;
-use ureq::http::header::RETRY_AFTER;
-use ureq::http::{Method, Request, StatusCode, Uri};
+use ureq::http::header::{AUTHORIZATION, RETRY_AFTER};
+use ureq::http::{HeaderValue, Method, Request, StatusCode};
 
+use super::connection::Connection;
 use super::output;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// How long one request is repeated for a daemon that asks to be tried again.
 const PATIENCE: Duration = Duration::from_secs(120);
-
-#[derive(clap::Args)]
-pub(super) struct Connection {
-    /// The daemon's address
-    #[arg(long, env = "TERRACE_URL", default_value_t = format!("http://{DEFAULT_LISTEN}"))]
-    url: String,
-}
 
 /// The daemon's answer to a request that it did not carry out.
 #[derive(Debug, Deserialize, thiserror::Error)]
@@ -38,37 +31,28 @@ pub(super) struct Refusal {
 pub(super) struct Client {
     agent: Agent,
     url: String,
+    authorization: Option<HeaderValue>,
 }
 
 impl Client {
     pub fn new(connection: &Connection) -> Result<Self> {
-        let given = connection.url.trim().trim_end_matches('/');
-        let url = if given.contains("://") {
-            given.to_owned()
-        } else {
-            format!("http://{given}")
-        };
-        if !url
-            .parse()
-            .is_ok_and(|uri: Uri| uri.scheme_str() == Some("http"))
-        {
-            bail!(
-                "`{given}` is not a daemon's address; give --url or TERRACE_URL as http://{DEFAULT_LISTEN}"
-            );
-        }
+        let url = connection.url()?;
 
-        // The daemon is on loopback, where a proxy from the environment would not find it.
-        let config = Agent::config_builder()
+        // A proxy from the environment is meant for the outside world, and would see the token.
+        let mut config = Agent::config_builder()
             .proxy(None)
             .max_redirects(0)
             .http_status_as_error(false)
             .timeout_connect(Some(CONNECT_TIMEOUT))
-            .max_idle_connections_per_host(8)
-            .build();
+            .max_idle_connections_per_host(8);
+        if url.starts_with("https:") {
+            config = config.tls_config(connection.tls()?);
+        }
 
         Ok(Self {
-            agent: config.new_agent(),
+            agent: config.build().new_agent(),
             url,
+            authorization: connection.authorization()?,
         })
     }
 
@@ -88,25 +72,40 @@ impl Client {
         self.call(Method::DELETE, path, b"")
     }
 
+    /// One try at a `GET`, for a display that can do without it.
+    pub fn glance<T: DeserializeOwned>(&self, path: &str) -> Option<T> {
+        let (_, _, reply) = self.exchange(Method::GET, path, b"").ok()?;
+
+        decode(&reply).ok()
+    }
+
     /// Gives the body of a successful reply. Any other is a [`Refusal`].
     fn call(&self, method: Method, path: &str, body: &[u8]) -> Result<Vec<u8>> {
         let started = Instant::now();
         let mut has_waited = false;
 
         loop {
-            let (status, retry_after, reply) = self.exchange(method.clone(), path, body).with_context(|| {
-                format!("no answer from {} (is the daemon running? name another with --url or TERRACE_URL)", self.url)
-            })?;
+            let (status, retry_after, reply) = self
+                .exchange(method.clone(), path, body)
+                .map_err(|error| self.unanswered(error))?;
             if status.is_success() {
                 return Ok(reply);
             }
 
-            let Ok(refusal) = serde_json::from_slice::<Refusal>(&reply) else {
+            let Ok(mut refusal) = serde_json::from_slice::<Refusal>(&reply) else {
                 bail!(
                     "{} answered {status}, and not as Terrace does; check --url or TERRACE_URL",
                     self.url
                 );
             };
+            if status == StatusCode::UNAUTHORIZED {
+                refusal.detail = match self.authorization {
+                    Some(_) => "the daemon does not know this token; give another with --token-file or TERRACE_TOKEN",
+                    None => "the daemon needs a token; give one with --token-file or TERRACE_TOKEN",
+                }
+                .into();
+            }
+
             match retry_after {
                 Some(pause) if started.elapsed().saturating_add(pause) < PATIENCE => {
                     if !std::mem::replace(&mut has_waited, true) {
@@ -119,15 +118,34 @@ impl Client {
         }
     }
 
+    fn unanswered(&self, error: anyhow::Error) -> anyhow::Error {
+        let cause = error.to_string();
+        let question = if cause.contains("CaUsedAsEndEntity") {
+            "its certificate is an authority's; issue one with basicConstraints=CA:FALSE"
+        } else if cause.contains("certificate") {
+            "is its certificate for this name, and trusted? name its issuer's with --ca-file or TERRACE_CA_FILE"
+        } else if cause.contains("corrupt message") {
+            "does it speak TLS? try http://"
+        } else {
+            "is the daemon running? name another with --url or TERRACE_URL"
+        };
+
+        error.context(format!("no answer from {} ({question})", self.url))
+    }
+
     fn exchange(
         &self,
         method: Method,
         path: &str,
         body: &[u8],
     ) -> Result<(StatusCode, Option<Duration>, Vec<u8>)> {
-        let request = Request::builder()
+        let mut request = Request::builder()
             .method(&method)
             .uri(format!("{}{path}", self.url));
+        if let Some(authorization) = &self.authorization {
+            request = request.header(AUTHORIZATION, authorization);
+        }
+
         let response = match method {
             Method::GET | Method::DELETE => self.agent.run(request.body(())?)?,
             _ => self.agent.run(request.body(body)?)?,

@@ -6,7 +6,7 @@ use indicatif::{HumanBytes, HumanCount};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::client::{self, Client, Connection, collection_path};
+use super::client::{self, collection_path};
 use super::output::{self, counted};
 use super::report::Reporting;
 use super::table::Table;
@@ -15,18 +15,22 @@ use crate::database::{CollectionDescription, Layout, Push, Storage};
 #[derive(Subcommand)]
 pub(super) enum CollectionCommand {
     /// List the collections
+    #[command(after_help = "Example:\n  terrace collection list")]
     List(Reporting),
     /// Show a collection's levels or nodes, its merge debt and its amplification
+    #[command(after_help = "Example:\n  terrace collection show events")]
     Show {
+        /// The collection
         name: String,
         #[command(flatten)]
         reporting: Reporting,
     },
     /// Create a collection
     #[command(
-        after_help = "Example: terrace collection create events --key id --layout buffer_tree"
+        after_help = "Example:\n  terrace collection create events --key id --layout buffer_tree"
     )]
     Create {
+        /// The collection
         name: String,
         /// The member that holds each document's key [default: _id]
         #[arg(long, value_name = "FIELD")]
@@ -34,6 +38,7 @@ pub(super) enum CollectionCommand {
         /// The type of the keys [default: string]
         #[arg(long, value_parser = ["string", "integer"])]
         key_type: Option<String>,
+        /// How its runs are arranged
         #[arg(long, default_value = "stepped")]
         layout: LayoutName,
         #[command(flatten)]
@@ -48,9 +53,11 @@ pub(super) enum CollectionCommand {
         reporting: Reporting,
     },
     /// Change a collection's layout while it serves. No index is touched
-    #[command(after_help = "Example: terrace collection layout events buffer_tree --push all")]
+    #[command(after_help = "Example:\n  terrace collection layout events buffer_tree --push all")]
     Layout {
+        /// The collection
         name: String,
+        /// The new layout
         layout: LayoutName,
         #[command(flatten)]
         push: PushFlag,
@@ -58,10 +65,12 @@ pub(super) enum CollectionCommand {
         reporting: Reporting,
     },
     /// Delete a collection, with its documents, indexes and blobs
+    #[command(after_help = "Example:\n  terrace collection drop events")]
     Drop {
+        /// The collection
         name: String,
         #[command(flatten)]
-        connection: Connection,
+        reporting: Reporting,
     },
 }
 
@@ -141,9 +150,9 @@ pub(super) fn run(command: CollectionCommand) -> Result<()> {
                 &reporting.client()?.put(&path, &body(&layout, push, []))?,
             )
         }
-        CollectionCommand::Drop { name, connection } => {
-            Client::new(&connection)?.delete(&collection_path(&name)?)?;
-            output::print(format_args!("Dropped {name}."))
+        CollectionCommand::Drop { name, reporting } => {
+            reporting.client()?.delete(&collection_path(&name)?)?;
+            reporting.print_dropped(&name)
         }
     }
 }

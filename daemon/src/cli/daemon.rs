@@ -3,11 +3,11 @@
 use std::net::SocketAddr;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use terrace_config::Config;
-use tracing::Level;
 
 use super::output::{self, counted};
+use crate::http::Settings;
 use crate::service::{self, Hangups, Source, Stop, array};
 
 /// The one disk of a daemon that has no configuration.
@@ -29,7 +29,6 @@ pub(super) fn init(file: &Path) -> Result<()> {
 }
 
 pub(super) fn serve(file: Option<&Path>, listen: Option<SocketAddr>) -> Result<()> {
-    service::start_log(Level::INFO);
     let (stop, hangups) = (Stop::on_signals()?, Hangups::catch()?);
 
     let mut config = match file {
@@ -37,17 +36,17 @@ pub(super) fn serve(file: Option<&Path>, listen: Option<SocketAddr>) -> Result<(
         None => {
             let disk =
                 std::path::absolute(DEFAULT_DISK).context("cannot find the current folder")?;
-            tracing::info!(
-                "no --config is given, so the data is in {}, with no parity",
-                disk.display()
-            );
-
-            let config = Config::with_disks(vec![disk]);
-            array::format_on_first_use(&config)?;
-            config
+            Config::with_disks(vec![disk])
         }
     };
-    config.server.listen = listen.unwrap_or(config.server.listen);
+    listen_on(&mut config, listen)?;
+    service::log::start(&config.log);
+
+    if file.is_none() {
+        let disk = config.array.disks[0].display();
+        tracing::info!("no --config is given, so the data is in {disk}, with no parity");
+        array::format_on_first_use(&config)?;
+    }
 
     let file = file.map(std::path::absolute).transpose()?;
     service::run(&config, Source { file, listen }, &stop, |steward, _| {
@@ -55,8 +54,24 @@ pub(super) fn serve(file: Option<&Path>, listen: Option<SocketAddr>) -> Result<(
     })
 }
 
-pub(super) fn check_config(file: &Path) -> Result<()> {
+/// Puts the address of `--listen` in place of the configured one.
+pub(super) fn listen_on(config: &mut Config, address: Option<SocketAddr>) -> Result<()> {
+    config.server.listen = address.unwrap_or(config.server.listen);
+
+    config
+        .check_listen()
+        .map_err(|detail| anyhow!("--listen {detail}"))
+}
+
+pub(super) fn check_config(file: &Path, is_quiet: bool) -> Result<()> {
     let config = array::settings_in_force(Config::load(file)?);
+    for warning in Settings::load(&config)?.warnings {
+        output::note(format_args!("warning: {warning}"));
+    }
+    if is_quiet {
+        return Ok(());
+    }
+
     output::print(config.to_string().trim_end())?;
 
     match config.array.parity {

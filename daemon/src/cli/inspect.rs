@@ -35,17 +35,23 @@ pub(super) struct Arguments {
 #[derive(clap::Subcommand)]
 enum Asked {
     /// Each disk's array and member number
-    #[command(alias = "label")]
+    #[command(
+        alias = "label",
+        after_help = "Example:\n  terrace inspect --disk /srv/d0 labels"
+    )]
     Labels,
     /// The members, logs, collections, levels and files
+    #[command(after_help = "Example:\n  terrace inspect --config terrace.toml manifest")]
     Manifest,
     /// The batches of a log
+    #[command(after_help = "Example:\n  terrace inspect --disk /srv/d0 log 17")]
     Log {
         /// Its number, as the manifest or its file name has it
         #[arg(value_parser = parse_number)]
         number: FileId,
     },
     /// The summary and entries of one file of a run
+    #[command(after_help = "Example:\n  terrace inspect --config terrace.toml run 23")]
     Run {
         /// Its number, as the manifest or its file name has it
         #[arg(value_parser = parse_number)]

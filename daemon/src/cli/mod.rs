@@ -3,11 +3,15 @@
 mod array;
 mod client;
 mod collection;
+mod connection;
 mod daemon;
 mod demo;
+mod generate;
 mod import;
+mod index;
 mod inspect;
 mod output;
+mod progress;
 mod query;
 mod report;
 mod salvage;
@@ -22,7 +26,6 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-use client::{Client, Connection};
 use report::Reporting;
 
 /// A write-optimized document store with secondary indexes, on a parity array.
@@ -38,52 +41,74 @@ enum Command {
     /// Load a sample onto a 4+2 array of folders, show some queries, and serve it
     Demo(demo::Arguments),
     /// Label the configured disks as a new array
+    #[command(after_help = "Example:\n  terrace init --config /etc/terrace/terrace.toml")]
     Init {
         /// The configuration file
         #[arg(long, value_name = "FILE")]
         config: PathBuf,
     },
     /// Run the daemon
+    #[command(
+        after_help = "Examples:\n  terrace serve\n  terrace serve --config /etc/terrace/terrace.toml"
+    )]
     Serve {
         /// The configuration file [default: none, and one disk in ./terrace-data]
         #[arg(long, value_name = "FILE")]
         config: Option<PathBuf>,
-        /// The loopback address to serve on, in place of the configured one
+        /// The address to serve on, in place of the configured one
         #[arg(long, value_name = "ADDR", value_parser = terrace_config::parse_listen)]
         listen: Option<SocketAddr>,
     },
-    /// Check a configuration file, and print the settings in force
+    /// Check a configuration file and the files that it names, and print the settings in force
+    #[command(after_help = "Example:\n  terrace check-config --config /etc/terrace/terrace.toml")]
     CheckConfig {
         /// The configuration file
         #[arg(long, value_name = "FILE")]
         config: PathBuf,
+        /// Print only errors and warnings
+        #[arg(long)]
+        quiet: bool,
     },
     /// Load a file of documents into a collection
     Import(import::Arguments),
     /// Ask a collection a query
     Query(query::Arguments),
     /// Show the array, the collections and their indexes
+    #[command(
+        after_help = "Examples:\n  terrace status\n  terrace status --url https://db.example.com:7410 --token-file admin.token --json"
+    )]
     Status(Reporting),
     /// List, show, create, rearrange or drop collections
     #[command(subcommand)]
     Collection(collection::CollectionCommand),
+    /// List, show, build or drop indexes
+    #[command(subcommand)]
+    Index(index::IndexCommand),
     /// Read every sector, parity too, and repair what is damaged
+    #[command(after_help = "Example:\n  terrace scrub")]
     Scrub(Reporting),
-    /// Have the daemon read its configuration file again
+    /// Have the daemon read its configuration, tokens and certificates again
+    #[command(after_help = "Example:\n  terrace reload")]
     Reload(Reporting),
     /// Add, replace or remove a disk while the daemon serves
     #[command(subcommand)]
     Disk(array::DiskCommand),
     /// Check every tree, and every index against the documents
+    #[command(after_help = "Example:\n  terrace verify")]
     Verify(Reporting),
     /// Move everything in L0 to the array
-    Flush(Connection),
+    #[command(after_help = "Example:\n  terrace flush")]
+    Flush(Reporting),
     /// Merge each collection as far as it goes, and give back the space of what was deleted
-    Compact(Connection),
+    #[command(after_help = "Example:\n  terrace compact")]
+    Compact(Reporting),
     /// Print labels, the manifest, a log or a run, while no daemon runs
     Inspect(inspect::Arguments),
     /// Copy out what is left of an array that has lost more than parity covers
     Salvage(salvage::Arguments),
+    /// Make shell completions, manual pages, or a drop-in for systemd
+    #[command(subcommand)]
+    Generate(generate::GenerateCommand),
 }
 
 /// Runs the command that the process was started with.
@@ -91,6 +116,10 @@ pub fn main() -> ExitCode {
     match run(Arguments::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.is::<output::PipeClosed>() => ExitCode::SUCCESS,
+        Err(error) if crate::service::log::is_parsed() => {
+            tracing::error!("{error:#}");
+            ExitCode::FAILURE
+        }
         Err(error) => {
             output::note(format_args!("error: {error:#}"));
             ExitCode::FAILURE
@@ -103,7 +132,7 @@ fn run(command: Command) -> Result<()> {
         Command::Demo(arguments) => demo::run(&arguments),
         Command::Init { config } => daemon::init(&config),
         Command::Serve { config, listen } => daemon::serve(config.as_deref(), listen),
-        Command::CheckConfig { config } => daemon::check_config(&config),
+        Command::CheckConfig { config, quiet } => daemon::check_config(&config, quiet),
         Command::Import(arguments) => import::run(&arguments),
         Command::Query(arguments) => query::run(&arguments),
         Command::Status(arguments) => status::run(&arguments),
@@ -114,14 +143,43 @@ fn run(command: Command) -> Result<()> {
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Salvage(arguments) => salvage::run(&arguments),
-        Command::Flush(connection) => maintain(&connection, "flush", "Flushed"),
-        Command::Compact(connection) => maintain(&connection, "compact", "Compacted"),
+        Command::Flush(arguments) => array::maintain(&arguments, "flush", ["Flushing", "Flushed"]),
+        Command::Compact(arguments) => {
+            array::maintain(&arguments, "compact", ["Compacting", "Compacted"])
+        }
+        Command::Index(command) => index::run(command),
+        Command::Generate(command) => generate::run(command),
     }
 }
 
-fn maintain(connection: &Connection, action: &str, done: &str) -> Result<()> {
-    let started = std::time::Instant::now();
-    Client::new(connection)?.post(&format!("/v1/admin/{action}"), b"")?;
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
 
-    output::print(format_args!("{done} in {:.1?}.", started.elapsed()))
+    use super::*;
+
+    fn check_help(command: &clap::Command) {
+        let name = command.get_name();
+        for argument in command.get_arguments() {
+            assert!(argument.get_help().is_some(), "{name} {argument:?}");
+        }
+        if command.has_subcommands() {
+            return command.get_subcommands().for_each(check_help);
+        }
+
+        let help = command.get_after_help().expect(name).to_string();
+        let examples = Vec::from_iter(help.lines().filter_map(|line| line.split_once(" terrace ")));
+        assert!(!examples.is_empty(), "{name}");
+
+        for (_, example) in examples {
+            let words = shlex::split(&format!("terrace {example}")).unwrap();
+            assert!(words.iter().any(|word| word == name), "{example}");
+            assert!(Arguments::try_parse_from(words).is_ok(), "{example}");
+        }
+    }
+
+    #[test]
+    fn every_command_explains_its_arguments_and_has_examples_that_parse() {
+        check_help(&Arguments::command());
+    }
 }

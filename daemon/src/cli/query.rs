@@ -7,7 +7,8 @@ use anyhow::{Context, Result, bail};
 use serde_json::json;
 use terrace_indexes::json::{Json, Kind, write_string};
 
-use super::client::{self, Client, Connection};
+use super::client::{self, Client};
+use super::connection::Connection;
 use super::output::{self, counted};
 use super::table::Table;
 use crate::database::request;
@@ -52,6 +53,9 @@ pub(super) struct Arguments {
     /// Go on from an earlier page
     #[arg(long, value_name = "CURSOR", allow_hyphen_values = true)]
     after: Option<String>,
+    /// Use these indexes and no others, or `scan` for none
+    #[arg(long = "use", value_name = "INDEXES", value_delimiter = ',')]
+    indexes: Option<Vec<String>>,
     /// Also count every match
     #[arg(long)]
     count: bool,
@@ -117,6 +121,13 @@ fn body(arguments: &Arguments) -> Result<Vec<u8>> {
                 .as_ref()
                 .map(|cursor| json!(cursor).to_string()),
         ),
+        (
+            "use",
+            match arguments.indexes.as_deref() {
+                Some([word]) if word == "scan" || word == "auto" => Some(json!(word).to_string()),
+                _ => list(&arguments.indexes),
+            },
+        ),
         ("count", arguments.count.then(|| "true".into())),
         ("explain", arguments.explain.then(|| "true".into())),
     ];
@@ -172,11 +183,34 @@ pub(super) fn render(reply: Json<'_>) -> String {
         sections.push("No documents.".into());
     }
     if let Some(plan) = reply.get("plan") {
-        let parsed = serde_json::from_slice::<serde_json::Value>(plan.text());
-        sections.push(parsed.map_or_else(|_| plan.to_string(), |plan| format!("{plan:#}")));
+        sections.push(plan_table(plan));
     }
 
     sections.join("\n\n")
+}
+
+/// The operators in the order in which they ran, each with its inputs under it.
+fn plan_table(plan: Json<'_>) -> String {
+    fn add(table: &mut Table, operators: Option<Json<'_>>, depth: usize) {
+        for operator in operators.into_iter().flat_map(Json::elements) {
+            let member = |name| cell(operator.get(name));
+            let fate = operator.get("abandoned").map_or("", |_| ", abandoned");
+
+            table.push([
+                format!("{}{}{fate}", "  ".repeat(depth), member("operator")),
+                member("index"),
+                member("estimated_rows"),
+                member("rows"),
+            ]);
+            add(table, operator.get("inputs"), depth + 1);
+        }
+    }
+
+    let mut table = Table::new(["operator", "index", "estimated", "rows"]);
+    add(&mut table, plan.get("operators"), 0);
+    let read = plan.get("docs_read").and_then(Json::as_f64).unwrap_or(0.0);
+
+    format!("{table}\nRead {}.", counted(read as u64, "document"))
 }
 
 fn hit_table(hits: &[Json<'_>]) -> String {

@@ -1,8 +1,10 @@
 //! What the commands share that print one reply of the daemon, for people or as it is.
 
 use anyhow::Result;
+use serde_json::json;
 
-use super::client::{Client, Connection};
+use super::client::Client;
+use super::connection::Connection;
 use super::output;
 
 #[derive(clap::Args)]
@@ -25,5 +27,14 @@ impl Reporting {
             true => output::print(String::from_utf8_lossy(reply.trim_ascii())),
             false => for_people(),
         }
+    }
+
+    /// The daemon's reply to a `DELETE` is empty, so one is made.
+    pub fn print_dropped(&self, name: &str) -> Result<()> {
+        let reply = json!({"dropped": name}).to_string();
+
+        self.print(reply.as_bytes(), || {
+            output::print(format_args!("Dropped {name}."))
+        })
     }
 }

@@ -2,14 +2,13 @@
 
 use anyhow::Result;
 use indicatif::{HumanBytes, HumanCount};
-use serde_json::Value;
 
 use super::array;
 use super::output::{self, counted};
 use super::report::Reporting;
 use super::table::Table;
-use super::{client, collection};
-use crate::database::{ArrayStatus, IndexDescription, IndexState, Status};
+use super::{client, collection, index, progress};
+use crate::database::{ArrayStatus, Status};
 
 pub(super) fn run(arguments: &Reporting) -> Result<()> {
     let reply = arguments.client()?.get("/v1/admin/status")?;
@@ -26,7 +25,16 @@ fn show(status: &Status) -> Result<()> {
         advice(&status.array)
     ))?;
 
-    for table in [collection::overview(&status.collections), indexes(status)] {
+    let indexes = (status.collections.iter()).flat_map(|collection| {
+        collection
+            .indexes
+            .iter()
+            .map(|index| (&*collection.name, index))
+    });
+    for table in [
+        collection::overview(&status.collections),
+        index::table(indexes),
+    ] {
         if !table.is_empty() {
             output::print(format_args!("\n{table}"))?;
         }
@@ -60,6 +68,10 @@ fn summary(status: &Status) -> String {
             100 * u128::from(rebuild.done_bytes) / u128::from(rebuild.total_bytes.max(1)),
         )
     }));
+    lines.extend(status.array.scrubbing.iter().map(|scrub| {
+        let percent = 100.0 * progress::share(scrub.done_bytes, scrub.total_bytes);
+        format!("A scrub is under way ({percent:.0}%).")
+    }));
     lines.extend(status.array.last_scrub.iter().map(|scrub| {
         format!(
             "The last scrub ended at {}. It {}.",
@@ -85,7 +97,14 @@ fn summary(status: &Status) -> String {
 }
 
 fn disks(array: &ArrayStatus) -> Table {
-    let mut table = Table::new(["disk", "state", "since", "written", "repaired sectors"]);
+    let mut table = Table::new([
+        "disk",
+        "state",
+        "since",
+        "free",
+        "written",
+        "repaired sectors",
+    ]);
     for disk in &array.disks {
         table.push([
             disk.path.clone(),
@@ -95,6 +114,7 @@ fn disks(array: &ArrayStatus) -> Table {
                 if disk.leaving { ", leaving" } else { "" }
             ),
             disk.since.clone(),
+            (disk.free_bytes).map_or(String::new(), |free| HumanBytes(free).to_string()),
             HumanBytes(disk.written_bytes).to_string(),
             HumanCount(disk.repaired_sectors).to_string(),
         ]);
@@ -115,47 +135,4 @@ fn advice(array: &ArrayStatus) -> String {
     });
 
     paragraphs.collect()
-}
-
-fn indexes(status: &Status) -> Table {
-    let mut table = Table::new([
-        "collection",
-        "index",
-        "kind",
-        "fields",
-        "state",
-        "size",
-        "skipped",
-    ]);
-    for collection in &status.collections {
-        for index in &collection.indexes {
-            let fields = index.definition["fields"]
-                .as_array()
-                .into_iter()
-                .flatten()
-                .filter_map(Value::as_str);
-
-            table.push([
-                collection.name.clone(),
-                index.name.clone(),
-                index.definition["kind"]
-                    .as_str()
-                    .unwrap_or_default()
-                    .to_owned(),
-                fields.collect::<Vec<_>>().join(", "),
-                state(index),
-                HumanBytes(index.bytes).to_string(),
-                HumanCount(index.skipped).to_string(),
-            ]);
-        }
-    }
-
-    table
-}
-
-fn state(index: &IndexDescription) -> String {
-    match index.state {
-        IndexState::Building => format!("building, {:.0}%", 100.0 * index.progress),
-        IndexState::Ready => "ready".into(),
-    }
 }

@@ -2,14 +2,19 @@
 
 use anyhow::{Result, bail};
 
-use super::client;
 use super::output::{self, counted};
 use super::report::Reporting;
 use super::table::printable;
+use super::{client, progress};
 use crate::database::Verification;
 
 pub(super) fn run(arguments: &Reporting) -> Result<()> {
-    let reply = arguments.client()?.post("/v1/admin/verify", b"")?;
+    let client = arguments.client()?;
+    let reply = progress::show(
+        "Verifying",
+        || None,
+        || client.post("/v1/admin/verify", b""),
+    )?;
     let found: Verification = client::decode(&reply)?;
     let documents = counted(found.documents, "document");
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use terrace_engine::{Durability, Engine, Record, Sequence};
 use terrace_indexes::plugin::{self, Interrupt};
-use terrace_indexes::query::{self, Limits};
+use terrace_indexes::query::{self, Limits, Watch};
 use terrace_indexes::segment::{Build, IndexSet};
 
 use super::changes::Changes;
@@ -147,12 +147,23 @@ impl Collection {
 
     /// Answers a JSON query with a JSON reply.
     pub fn query(&self, body: &[u8], interrupt: &Interrupt) -> Result<Vec<u8>> {
-        Ok(query::run(
+        self.query_watched(body, interrupt, &mut Watch::default())
+    }
+
+    /// As [`query`](Self::query), under a [`Watch`].
+    pub fn query_watched(
+        &self,
+        body: &[u8],
+        interrupt: &Interrupt,
+        watch: &mut Watch,
+    ) -> Result<Vec<u8>> {
+        Ok(query::run_watched(
             &self.view_for_query()?,
             &self.schema.key,
             body,
             &Limits::default(),
             interrupt,
+            watch,
         )?)
     }
 

@@ -1,6 +1,7 @@
 //! What the database says about a collection or an index. The names of the fields are part of the
 //! HTTP interface.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use terrace_indexes::segment::IndexStatus;
@@ -8,7 +9,7 @@ use terrace_indexes::segment::IndexStatus;
 use super::{Definition, ExpiryStatus, Storage};
 
 /// A collection, and its indexes.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct CollectionDescription {
     /// Its name.
     pub name: String,
@@ -34,7 +35,7 @@ pub struct CollectionDescription {
 }
 
 /// An index, and how far it is built.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct IndexDescription {
     /// Its name.
     pub name: String,
@@ -52,7 +53,7 @@ pub struct IndexDescription {
 }
 
 /// Whether queries can use an index.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum IndexState {
     /// Not yet.

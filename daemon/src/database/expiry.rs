@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
 use parking_lot::Mutex;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_engine::Durability;
 use terrace_indexes::document::{Document, Millis};
@@ -29,8 +30,8 @@ pub(super) struct Expiry {
     failure: Mutex<Option<Error>>,
 }
 
-/// How expiry stands in a collection. The names of the fields are part of the HTTP interface.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// How expiry stands in a collection.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ExpiryStatus {
     /// The documents that have expired since the database was opened.
     pub deleted: u64,

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::SystemTime;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_engine::ArrayState;
 
@@ -13,7 +14,7 @@ const ADVICE_FOR_A_STRANGER: &str =
     "it is not a member: add it if it is new and empty, or else take it off the list";
 
 /// How the array stands.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ArrayStatus {
     /// `healthy`, `degraded`, `rebuilding` or `failed`.
     pub state: String,
@@ -29,10 +30,12 @@ pub struct ArrayStatus {
     pub lost: Vec<String>,
     /// The last scrub since the database was opened.
     pub last_scrub: Option<Scrub>,
+    /// The scrub that is under way.
+    pub scrubbing: Option<ScrubProgress>,
 }
 
 /// How one disk fares. The counts start when it comes into use.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct DiskStatus {
     /// Where it is, or was last seen.
     pub path: String,
@@ -50,10 +53,14 @@ pub struct DiskStatus {
     pub written_bytes: u64,
     /// The sectors that it lost or damaged, and that were written again.
     pub repaired_sectors: u64,
+    /// The room that is left on its file system, while it is in use.
+    pub free_bytes: Option<u64>,
+    /// The size of that file system.
+    pub total_bytes: Option<u64>,
 }
 
 /// How far a rebuild has come.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Rebuild {
     /// The size of the files that are done, without parity.
     pub done_bytes: u64,
@@ -63,8 +70,17 @@ pub struct Rebuild {
     pub onto: Vec<String>,
 }
 
+/// How far a scrub has come. The sizes are without parity.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct ScrubProgress {
+    /// The size of the files that are done.
+    pub done_bytes: u64,
+    /// That of all files when it began.
+    pub total_bytes: u64,
+}
+
 /// What a scrub found.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Scrub {
     /// When it ended, in RFC 3339.
     pub ended: String,
@@ -127,6 +143,8 @@ impl From<terrace_engine::ArrayStatus> for ArrayStatus {
             leaving: disk.leaving,
             written_bytes: disk.written_bytes,
             repaired_sectors: disk.repaired_sectors,
+            free_bytes: disk.space.map(|space| space.free),
+            total_bytes: disk.space.map(|space| space.total),
         });
 
         Self {
@@ -141,6 +159,10 @@ impl From<terrace_engine::ArrayStatus> for ArrayStatus {
             }),
             lost: messages(&array.lost),
             last_scrub: array.scrub.map(Scrub::from),
+            scrubbing: array.scrubbing.map(|scrub| ScrubProgress {
+                done_bytes: scrub.done_bytes,
+                total_bytes: scrub.total_bytes,
+            }),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! A collection's layout, as requests and replies spell it.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_engine as engine;
 use terrace_indexes::json::Json;
@@ -8,7 +9,7 @@ use super::request::{self, member};
 use super::{Error, Result};
 
 /// How a collection's runs are arranged. The engine stores it, and it can be changed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "layout", rename_all = "snake_case")]
 pub enum Layout {
     /// A level's runs are merged into one run of the next.
@@ -24,7 +25,7 @@ pub enum Layout {
 }
 
 /// Where a full buffer goes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Push {
     /// To the child that has most waiting.

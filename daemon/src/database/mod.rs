@@ -30,6 +30,7 @@ mod ttl;
 mod verify;
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -46,7 +47,7 @@ pub use condition::{Condition, Versions};
 pub use description::{CollectionDescription, IndexDescription, IndexState};
 pub use error::{Error, ErrorKind, Place, Result};
 pub use expiry::ExpiryStatus;
-pub use health::{ArrayStatus, DiskStatus, Rebuild, Scrub};
+pub use health::{ArrayStatus, DiskStatus, Rebuild, Scrub, ScrubProgress};
 pub use layout::{Layout, Push};
 pub use patches::JsonPatches;
 pub use schema::{Definition, Schema};
@@ -67,14 +68,27 @@ pub struct Database {
 
 impl Database {
     /// Recovers the array that [`Engine::format`] made on these disks.
-    pub fn open(disks: Vec<Arc<dyn Disk>>, mut options: Options) -> Result<Self> {
+    pub fn open(disks: Vec<Arc<dyn Disk>>, options: Options) -> Result<Self> {
+        Self::open_reporting(disks, options, &|_| ())
+    }
+
+    /// As [`open`](Self::open). `report` is told each step of the recovery, in words.
+    pub fn open_reporting(
+        disks: Vec<Arc<dyn Disk>>,
+        mut options: Options,
+        report: &dyn Fn(&dyn Display),
+    ) -> Result<Self> {
         options.merge_operators.push(Arc::new(JsonPatches));
-        let engine = Arc::new(Engine::open(disks, options)?);
+        let engine = Arc::new(Engine::open_reporting(disks, options, &|step| {
+            report(&step)
+        })?);
         let registry = Arc::new(Registry::standard());
 
         let mut collections = BTreeMap::new();
         for stored in engine.collections() {
             let name = stored.name().to_owned();
+            report(&format_args!("opening the indexes of {name:?}"));
+
             let schema =
                 Schema::from_entry(&name, stored.attachment(schema::ATTACHMENT).as_deref())?;
             let indexes = IndexSet::open(stored, schema.key_type, registry.clone())?;

@@ -3,6 +3,7 @@
 //! The catalog entry is an attachment of the engine's collection, so one manifest edit creates or
 //! drops both. It is a version byte, 1, followed by the [`Schema`] as a JSON object.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_indexes::document::{KeyType, MAX_KEY_BYTES};
 use terrace_indexes::json::Json;
@@ -16,11 +17,12 @@ pub(super) const ATTACHMENT: &str = "catalog";
 const VERSION: u8 = 1;
 
 /// What is fixed when a collection is created.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Schema {
     /// The top-level member that holds each document's key.
     pub key: String,
     /// The type of every key.
+    #[schemars(with = "String", extend("enum" = ["string", "integer"]))]
     pub key_type: KeyType,
     /// When documents expire.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -28,7 +30,7 @@ pub struct Schema {
 }
 
 /// What a collection is created with.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Definition {
     /// What stays.
     #[serde(flatten)]

@@ -1,11 +1,12 @@
 //! What the database says about itself. The names of the fields are part of the HTTP interface.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{ArrayStatus, CollectionDescription, Database, ErrorKind, IndexState, Result};
 
 /// How the database stands.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Status {
     /// The version of Terrace.
     pub version: String,

@@ -1,5 +1,6 @@
 //! The setting by which a collection's documents expire.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_indexes::document::Path;
 use terrace_indexes::json::Json;
@@ -10,7 +11,7 @@ use super::{Error, Result, request};
 const MAX_SECONDS: u64 = 10_000_000_000;
 
 /// A document is deleted once the time in its `field` is `seconds` old.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Ttl {
     /// A dotted path.
     pub field: String,

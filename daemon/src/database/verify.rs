@@ -1,5 +1,6 @@
 //! Checks every collection, and gathers the problems.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_indexes::plugin::Interrupt;
 
@@ -9,7 +10,7 @@ use super::{Database, Error, ErrorKind, Result};
 const MAX_LISTED: usize = 100;
 
 /// What [`Database::verify`] found.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct Verification {
     /// Whether there is no problem.
     pub ok: bool,

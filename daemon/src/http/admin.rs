@@ -1,26 +1,64 @@
 //! Routes for the daemon as a whole: health, status, flush and compact.
 
-use serde_json::json;
+use std::sync::Arc;
 
+use axum::extract::State;
+use hyper::HeaderMap;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Shared;
+use super::access::{self, Role};
 use super::call::Call;
+use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
+use super::turns::Lane;
 use crate::database::{self, Database, request};
 
-pub(super) async fn health(_: Call) -> Reply {
-    reply::ok(&json!({"alive": true}))
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Alive {
+    alive: bool,
 }
 
-pub(super) async fn readiness(call: Call) -> Reply {
-    let database = call.database()?;
-    call.blocking(|| database.check_ready()).await?;
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Ready {
+    ready: bool,
+}
 
-    reply::ok(&json!({"ready": true}))
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Done {
+    done: bool,
+}
+
+/// Anyone may call this and [`readiness`], so they read no body.
+pub(super) async fn health() -> Reply {
+    reply::ok(&Alive { alive: true })
+}
+
+pub(super) async fn readiness(State(shared): State<Arc<Shared>>, headers: HeaderMap) -> Reply {
+    let database = shared.steward()?.database();
+    let outcome = shared
+        .turn(Lane::Health)
+        .await?
+        .run(|| database.check_ready());
+
+    match outcome {
+        Ok(()) => reply::ok(&Ready { ready: true }),
+        // The cause names disks and collections.
+        Err(_) if access::check(&shared.settings.load(), &headers, Role::Read).is_err() => {
+            Err(Problem::new(
+                Code::Unavailable,
+                "the daemon does not serve in full; ask with a token to learn why",
+            ))
+        }
+        Err(problem) => Err(problem),
+    }
 }
 
 pub(super) async fn status(call: Call) -> Reply {
     let steward = call.steward()?;
 
-    reply::ok(&call.blocking(|| steward.status()).await?)
+    reply::ok(&call.blocking(Lane::Report, || steward.status()).await?)
 }
 
 pub(super) async fn flush(call: Call) -> Reply {
@@ -33,11 +71,11 @@ pub(super) async fn compact(call: Call) -> Reply {
 
 async fn maintain(call: Call, job: fn(&Database) -> database::Result<()>) -> Reply {
     let database = call.database()?;
-    call.blocking(|| {
+    call.blocking(Lane::Admin, || {
         let [] = request::members(request::parse(call.body.text_or_empty_object())?, [])?;
         job(database)
     })
     .await?;
 
-    reply::ok(&json!({"done": true}))
+    reply::ok(&Done { done: true })
 }

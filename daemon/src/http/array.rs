@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::call::Call;
 use super::reply::{self, Reply};
+use super::turns::Lane;
 use crate::database::{Error, Result, request};
 use crate::service::DiskChange;
 
@@ -11,14 +12,14 @@ pub(super) async fn scrub(call: Call) -> Reply {
     let database = call.database()?;
     let scrub = || expect_no_members(&call).and_then(|()| database.scrub());
 
-    reply::ok(&call.blocking(scrub).await?)
+    reply::ok(&call.blocking(Lane::Admin, scrub).await?)
 }
 
 pub(super) async fn reload(call: Call) -> Reply {
     let steward = call.steward()?;
     let reload = || expect_no_members(&call).and_then(|()| steward.reload());
 
-    reply::ok(&call.blocking(reload).await?)
+    reply::ok(&call.blocking(Lane::Admin, reload).await?)
 }
 
 pub(super) async fn add_disk(call: Call) -> Reply {
@@ -48,7 +49,7 @@ async fn change_disk(call: Call, change: DiskChange) -> Reply {
         steward.status()
     };
 
-    reply::ok(&call.blocking(work).await?.array)
+    reply::ok(&call.blocking(Lane::Admin, work).await?.array)
 }
 
 fn expect_no_members(call: &Call) -> Result<()> {

@@ -1,28 +1,28 @@
 //! Reads a request's body into memory, within `max_body` and the budget for bodies in flight.
 
 use std::io::{self, BufRead, Read};
-use std::time::Duration;
 
-use axum::body::{Bytes, HttpBody};
 use flate2::bufread::MultiGzDecoder;
-use http_body_util::BodyExt;
 use hyper::HeaderMap;
 use hyper::header::CONTENT_ENCODING;
-use terrace_config::ByteSize;
 use tokio::time::timeout;
 
-use super::budget::Reservation;
+use super::Shared;
+use super::budget::{Reservation, UNIT_BYTES};
+use super::incoming::Incoming;
 use super::problem::{Code, Problem};
-use super::{MAX_QUEUE_TIME, Shared};
+use super::turns::Lane;
 
-/// How long a client may pause in the middle of a body, while it holds memory.
-const MAX_PAUSE: Duration = Duration::from_secs(30);
+/// A body gets this much room at once, and then this many times what it has sent. So an ordinary one
+/// waits only once, and a client cannot hold memory by announcing what it never sends.
+const FIRST_ROOM_BYTES: usize = 1 << 20;
+const ROOM_FACTOR: usize = 4;
 
 /// How much is decompressed between two looks at the limits.
 const STEP_BYTES: usize = 1 << 20;
 
 /// The window that RFC 9659 sets for zstd in HTTP, 8 MiB. A decoder allocates what a frame asks for.
-pub(super) const ZSTD_WINDOW_LOG: u32 = 23;
+const ZSTD_WINDOW_LOG: u32 = 23;
 
 /// A body, decoded, and the memory set aside for it.
 #[derive(Default)]
@@ -70,20 +70,29 @@ impl Body {
         }
     }
 
-    async fn receive(
-        &mut self,
-        shared: &Shared,
-        mut source: axum::body::Body,
-    ) -> Result<(), Problem> {
-        let announced = usize::try_from(source.size_hint().lower()).unwrap_or(usize::MAX);
+    async fn receive(&mut self, shared: &Shared, source: axum::body::Body) -> Result<(), Problem> {
+        let mut source = Incoming::new(source, shared.settings.load().server.client_timeout);
+        let announced = source.announced().unwrap_or(0);
         check_length(shared, announced)?;
-        self.reserve(shared, announced).await?;
-        self.bytes.reserve_exact(announced);
 
-        while let Some(piece) = next_piece(&mut source).await? {
+        let mut room = 0;
+        while let Some(piece) = source
+            .next(|| shared.bodies.is_wanted(&self.reservation))
+            .await?
+        {
             let length = self.bytes.len() + piece.len();
-            check_length(shared, length)?;
-            self.reserve(shared, length).await?;
+
+            if length > room {
+                check_length(shared, length)?;
+                room = match 2 * length < UNIT_BYTES {
+                    true => length,
+                    false => announced
+                        .min(FIRST_ROOM_BYTES.max(ROOM_FACTOR * length))
+                        .max(length),
+                };
+                self.reserve(shared, room).await?;
+                self.bytes.reserve(room - self.bytes.len());
+            }
             self.bytes.extend_from_slice(&piece);
         }
 
@@ -99,15 +108,16 @@ impl Body {
         let mut decoder = compression.decoder(&compressed).map_err(undecodable)?;
 
         loop {
-            self.reserve(shared, compressed.len() + self.bytes.len() + STEP_BYTES)
+            let held = compressed.len() + compression.buffer_bytes() / 2;
+            self.reserve(shared, held + self.bytes.len() + STEP_BYTES)
                 .await?;
 
             // One byte past the limit is enough to refuse it.
-            let step = STEP_BYTES.min(shared.settings.max_body_bytes + 1 - self.bytes.len());
+            let limit = shared.settings.load().server.max_body.as_usize();
+            let step = STEP_BYTES.min(limit.saturating_sub(self.bytes.len()) + 1);
             let mut next = decoder.by_ref().take(step as u64);
-            let length = shared
-                .blocking(|| next.read_to_end(&mut self.bytes).map_err(undecodable))
-                .await?;
+            let turn = shared.turn(Lane::Read).await?;
+            let length = turn.run(|| next.read_to_end(&mut self.bytes).map_err(undecodable))?;
 
             check_length(shared, self.bytes.len())?;
             if length < step {
@@ -118,8 +128,10 @@ impl Body {
 
     /// A write holds its body twice: as it came, and in the engine's batch.
     async fn reserve(&mut self, shared: &Shared, bytes: usize) -> Result<(), Problem> {
+        let patience = shared.settings.load().server.queue_timeout;
+
         match timeout(
-            MAX_QUEUE_TIME,
+            patience,
             shared.bodies.grow(&mut self.reservation, 2 * bytes),
         )
         .await
@@ -133,37 +145,14 @@ impl Body {
     }
 }
 
-/// The next bytes of a body, unless it has ended.
-pub(super) async fn next_piece(source: &mut axum::body::Body) -> Result<Option<Bytes>, Problem> {
-    let stalled = |_| {
-        Problem::new(
-            Code::RequestTimeout,
-            format!("the body paused for {MAX_PAUSE:?}"),
-        )
-    };
-
-    while let Some(frame) = timeout(MAX_PAUSE, source.frame()).await.map_err(stalled)? {
-        let frame =
-            frame.map_err(|error| Problem::bad_request(format!("the body broke off: {error}")))?;
-
-        if let Ok(piece) = frame.into_data() {
-            return Ok(Some(piece));
-        }
-    }
-
-    Ok(None)
-}
-
 fn check_length(shared: &Shared, length: usize) -> Result<(), Problem> {
-    let limit = shared.settings.max_body_bytes;
-    if length <= limit {
+    let limit = shared.settings.load().server.max_body;
+    if length <= limit.as_usize() {
         return Ok(());
     }
 
-    let detail = format!(
-        "the body is larger than max_body, {} after decompression; send it in parts",
-        ByteSize(limit as u64)
-    );
+    let detail =
+        format!("the body is larger than max_body, {limit} after decompression; send it in parts");
     Err(Problem::new(Code::TooLarge, detail))
 }
 
@@ -186,6 +175,14 @@ impl Compression {
                 );
                 Err(Problem::new(Code::UnsupportedEncoding, detail))
             }
+        }
+    }
+
+    /// The most memory that a decoder takes: its window, and its tables.
+    pub fn buffer_bytes(self) -> usize {
+        match self {
+            Self::Gzip => 64 << 10,
+            Self::Zstd => (1 << ZSTD_WINDOW_LOG) + (512 << 10),
         }
     }
 

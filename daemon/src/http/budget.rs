@@ -1,4 +1,4 @@
-//! Bounds the memory that request bodies hold between them.
+//! Bounds the memory that the bodies of requests, or of replies, hold between them.
 //!
 //! A compressed or chunked body shows its size only as it arrives, so reservations grow, and several
 //! that each wait for more could wait for ever. So one request at a time may overdraw: it takes
@@ -6,17 +6,19 @@
 //! budget. The bound is the budget plus one body.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tokio::sync::{AcquireError, OwnedSemaphorePermit, Semaphore};
 
 /// The unit of the budget. A request's first unit is free: its connection has buffers of that size
 /// anyway, and so queries and small writes never queue behind bulk loads.
-const UNIT_BYTES: usize = 16 << 10;
+pub(super) const UNIT_BYTES: usize = 16 << 10;
 
 pub(super) struct Budget {
     units: Arc<Semaphore>,
     total_units: u32,
     overdraft: Arc<Semaphore>,
+    waiters: AtomicUsize,
 }
 
 /// One request's part of the budget, returned on drop.
@@ -34,7 +36,14 @@ impl Budget {
             units: Arc::new(Semaphore::new(total_units as usize)),
             total_units,
             overdraft: Arc::new(Semaphore::new(1)),
+            waiters: AtomicUsize::new(0),
         }
+    }
+
+    /// Whether another request waits for memory, of which `reservation` has some.
+    pub fn is_wanted(&self, reservation: &Reservation) -> bool {
+        (reservation.units.is_some() || reservation.overdraft.is_some())
+            && self.waiters.load(Ordering::Relaxed) > 0
     }
 
     /// Waits, in turn, until `reservation` covers `bytes` in all.
@@ -53,6 +62,7 @@ impl Budget {
             return Ok(());
         }
 
+        let _waiter = Waiter::among(&self.waiters);
         tokio::select! {
             biased;
             units = self.units.clone().acquire_many_owned(missing), if wanted <= self.total_units => {
@@ -65,6 +75,22 @@ impl Budget {
         }
 
         Ok(())
+    }
+}
+
+/// Counts itself until it is dropped.
+struct Waiter<'a>(&'a AtomicUsize);
+
+impl<'a> Waiter<'a> {
+    fn among(waiters: &'a AtomicUsize) -> Self {
+        waiters.fetch_add(1, Ordering::Relaxed);
+        Self(waiters)
+    }
+}
+
+impl Drop for Waiter<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::Relaxed);
     }
 }
 

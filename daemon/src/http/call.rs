@@ -1,22 +1,27 @@
 //! A request as handlers see it: checked, with its body in memory, and a way to do blocking work.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::time::Duration;
 
+use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use hyper::HeaderMap;
 use hyper::http::request::Parts;
 use terrace_indexes::plugin::Interrupt;
-use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::time::timeout;
 
+use super::Shared;
 use super::body::Body;
+use super::budget::Reservation;
 use super::parameters::Parameters;
 use super::peer::Peer;
 use super::problem::{Code, Problem};
-use super::{MAX_QUEUE_TIME, Shared};
+use super::turns::{Lane, Turn};
 use crate::database::{Collection, Database};
 use crate::service::Steward;
+
+/// How long a reply waits for memory. It keeps its turn meanwhile, which others may need.
+const MAX_WAIT_FOR_ROOM: Duration = Duration::from_secs(1);
 
 pub(super) struct Call<P = ()> {
     pub shared: Arc<Shared>,
@@ -75,14 +80,7 @@ impl<P> Call<P> {
     }
 
     pub fn steward(&self) -> Result<&Steward, Problem> {
-        let steward = self.shared.steward.get().map(Arc::as_ref);
-
-        steward.ok_or_else(|| {
-            Problem::new(
-                Code::NotReady,
-                "the daemon is recovering; /readyz tells when it is done",
-            )
-        })
+        self.shared.steward()
     }
 
     /// The collection that the path names.
@@ -90,12 +88,38 @@ impl<P> Call<P> {
         Ok(self.database()?.collection(self.segment("collection"))?)
     }
 
-    /// See [`Shared::blocking`].
+    /// Waits for a turn in `lane`, and runs `work`, which may block.
     pub async fn blocking<T, E: Into<Problem>>(
         &self,
+        lane: Lane,
         work: impl FnOnce() -> Result<T, E>,
     ) -> Result<T, Problem> {
-        self.shared.blocking(work).await
+        self.shared.turn(lane).await?.run(work)
+    }
+
+    /// Counts the reply to a read against the budget until its client has taken it. The turn that made
+    /// it goes on until then, so that replies which are not yet counted are few.
+    pub async fn hold(&self, _turn: Turn<'_>, bytes: Vec<u8>) -> Result<Bytes, Problem> {
+        let mut reservation = Reservation::default();
+        let room = self.shared.replies.grow(&mut reservation, bytes.len());
+
+        match timeout(MAX_WAIT_FOR_ROOM, room).await {
+            Ok(Ok(())) => Ok(Bytes::from_owner(Held {
+                bytes,
+                _reservation: reservation,
+            })),
+            _ => Err(Problem::new(
+                Code::Overloaded,
+                "replies that other clients have yet to take hold all the memory for replies; try again",
+            )),
+        }
+    }
+
+    /// See [`Peer::allow_pauses`].
+    pub fn allow_pauses(&self, allowance: Duration) {
+        self.peer
+            .iter()
+            .for_each(|peer| peer.allow_pauses(allowance));
     }
 
     /// Runs `work`, and cancels `interrupt` if the client leaves first.
@@ -107,33 +131,14 @@ impl<P> Call<P> {
     }
 }
 
-impl Shared {
-    /// Runs work that may block.
-    ///
-    /// The work stays on this thread, and any other connections that it has move to another. Sending
-    /// the work to a pool instead would put two thread wake-ups into every request's latency.
-    pub async fn blocking<T, E: Into<Problem>>(
-        &self,
-        work: impl FnOnce() -> Result<T, E>,
-    ) -> Result<T, Problem> {
-        let Ok(Ok(_turn)) = timeout(MAX_QUEUE_TIME, self.working.acquire()).await else {
-            return Err(Problem::new(
-                Code::Overloaded,
-                "too many requests are under way; try again",
-            ));
-        };
+struct Held {
+    bytes: Vec<u8>,
+    _reservation: Reservation,
+}
 
-        let work = || catch_unwind(AssertUnwindSafe(work));
-        let outcome = match Handle::current().runtime_flavor() {
-            // One of the seats, which has no other connection.
-            RuntimeFlavor::CurrentThread => work(),
-            _ => tokio::task::block_in_place(work),
-        };
-
-        match outcome {
-            Ok(outcome) => outcome.map_err(Into::into),
-            Err(_) => Err(Problem::bug()),
-        }
+impl AsRef<[u8]> for Held {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
 

@@ -1,23 +1,33 @@
 //! Routes that list, create, describe, rearrange and drop collections.
 
 use hyper::StatusCode;
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::call::Call;
 use super::reply::{self, Reply};
-use crate::database::{Definition, Layout};
+use super::turns::Lane;
+use crate::database::{CollectionDescription, Definition, Layout};
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Collections {
+    /// In order of name.
+    collections: Vec<CollectionDescription>,
+}
 
 pub(super) async fn list(call: Call) -> Reply {
     let database = call.database()?;
-    let collections = call.blocking(|| database.describe_collections()).await?;
+    let collections = call
+        .blocking(Lane::Read, || database.describe_collections())
+        .await?;
 
-    reply::ok(&json!({"collections": collections}))
+    reply::ok(&Collections { collections })
 }
 
 pub(super) async fn get(call: Call) -> Reply {
     let collection = call.collection()?;
 
-    reply::ok(&call.blocking(|| collection.describe()).await?)
+    reply::ok(&call.blocking(Lane::Read, || collection.describe()).await?)
 }
 
 pub(super) async fn create(call: Call) -> Reply {
@@ -36,7 +46,7 @@ pub(super) async fn create(call: Call) -> Reply {
             .describe()
             .map(|description| (status, description))
     };
-    let (status, description) = call.blocking(create).await?;
+    let (status, description) = call.blocking(Lane::Write, create).await?;
 
     reply::with_status(status, &description)
 }
@@ -48,13 +58,15 @@ pub(super) async fn set_layout(call: Call) -> Reply {
         collection.describe()
     };
 
-    reply::ok(&call.blocking(change).await?)
+    reply::ok(&call.blocking(Lane::Write, change).await?)
 }
 
 pub(super) async fn drop(call: Call) -> Reply {
     let database = call.database()?;
-    call.blocking(|| database.drop_collection(call.segment("collection")))
-        .await?;
+    call.blocking(Lane::Write, || {
+        database.drop_collection(call.segment("collection"))
+    })
+    .await?;
 
     reply::no_content()
 }

@@ -1,17 +1,25 @@
 //! Routes that list, create, describe and drop indexes.
 
 use hyper::StatusCode;
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::call::Call;
 use super::parameters::Wait;
 use super::reply::{self, Reply};
+use super::turns::Lane;
+use crate::database::IndexDescription;
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Indexes {
+    indexes: Vec<IndexDescription>,
+}
 
 pub(super) async fn list(call: Call) -> Reply {
     let collection = call.collection()?;
-    let indexes = call.blocking(|| collection.indexes()).await?;
+    let indexes = call.blocking(Lane::Read, || collection.indexes()).await?;
 
-    reply::ok(&json!({"indexes": indexes}))
+    reply::ok(&Indexes { indexes })
 }
 
 pub(super) async fn get(call: Call) -> Reply {
@@ -19,7 +27,7 @@ pub(super) async fn get(call: Call) -> Reply {
 
     reply::ok(
         &call
-            .blocking(|| collection.index(call.segment("index")))
+            .blocking(Lane::Read, || collection.index(call.segment("index")))
             .await?,
     )
 }
@@ -41,12 +49,12 @@ pub(super) async fn create(call: Call<Wait>) -> Reply {
         StatusCode::ACCEPTED
     };
 
-    reply::with_status(status, &call.blocking(create).await?)
+    reply::with_status(status, &call.blocking(Lane::Bulk, create).await?)
 }
 
 pub(super) async fn drop(call: Call) -> Reply {
     let collection = call.collection()?;
-    call.blocking(|| collection.drop_index(call.segment("index")))
+    call.blocking(Lane::Write, || collection.drop_index(call.segment("index")))
         .await?;
 
     reply::no_content()

@@ -1,9 +1,10 @@
 //! The HTTP server: a runtime that accepts connections, and the state that its requests share.
 //!
-//! A request passes the `guard`, is routed (`routes`), and becomes a `Call` with its `body` in
-//! memory. Its handler then does all work on the database inside `Call::blocking`. Only `blobs`
-//! are streamed.
+//! The `listener` hands each client to a `connection`. A request is routed (`routes`), passes its
+//! `gate`, and becomes a `Call` with its `body` in memory. Its handler then waits for one of the
+//! `turns`, and does all work on the database within it. Only `blobs` are streamed.
 
+mod access;
 mod admin;
 mod array;
 mod blobs;
@@ -12,61 +13,111 @@ mod budget;
 mod call;
 mod collections;
 mod connection;
+mod console;
 mod documents;
 mod etag;
-mod guard;
+mod gate;
+mod incoming;
 mod indexes;
+mod listener;
+mod metrics;
+mod openapi;
 mod parameters;
 mod peer;
 mod problem;
 mod queries;
 mod reply;
+mod route;
 mod routes;
 mod seats;
+mod settings;
 #[cfg(test)]
 mod tests;
+mod turns;
 mod verify;
 
 use std::io;
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use tokio::runtime::Runtime;
-use tokio::sync::{Semaphore, watch};
+use arc_swap::ArcSwap;
+use tokio::runtime::{Handle, Runtime};
+use tokio::sync::watch;
+use tokio::task::AbortHandle;
 
 use crate::service::Steward;
+pub(crate) use access::read_tokens;
 use blobs::Transfers;
 use budget::Budget;
+use metrics::{History, Meters};
+use problem::{Code, Problem};
 use seats::Seats;
+pub(crate) use settings::{LiveSettings, Settings};
+use turns::{Lane, Turn, Turns};
 
-/// How many requests may work on the database at once, each on a thread. Writers that wait
-/// together share a sync, so this is far more than the number of cores.
-const MAX_WORKING: usize = 256;
+/// Of the memory, out of the part that the engine leaves to its caller.
+const BODY_SHARE: usize = 8;
+const TRANSFER_SHARE: usize = 8;
+const REPLY_SHARE: usize = 16;
 
-/// How long a request waits for memory or a thread before it is refused as overload.
-const MAX_QUEUE_TIME: Duration = Duration::from_secs(30);
+/// What the process has to serve with. It is fixed at the start.
+#[derive(Clone, Copy)]
+pub(crate) struct Capacity {
+    /// The daemon's whole budget.
+    pub memory_bytes: usize,
+    /// The share for connections.
+    pub open_files: usize,
+}
 
-pub(crate) struct Settings {
-    pub max_body_bytes: usize,
-    /// The memory for all the request bodies in flight. Blobs in transfer have as much again.
-    pub body_budget_bytes: usize,
-    pub query_timeout: Duration,
+impl Capacity {
+    fn surplus_connections(self) -> usize {
+        (self.open_files / 8).clamp(1, 64)
+    }
 }
 
 struct Shared {
-    settings: Settings,
+    settings: LiveSettings,
+    capacity: Capacity,
+    started: SystemTime,
     /// Empty until recovery ends.
     steward: OnceLock<Arc<Steward>>,
     bodies: Budget,
+    replies: Budget,
     transfers: Transfers,
-    working: Semaphore,
+    turns: Turns,
+    meters: Meters,
+    history: History,
+}
+
+impl Shared {
+    fn steward(&self) -> Result<&Steward, Problem> {
+        self.steward.get().map(Arc::as_ref).ok_or_else(|| {
+            Problem::new(
+                Code::NotReady,
+                "the daemon is recovering; /readyz tells when it is done",
+            )
+        })
+    }
+
+    async fn turn(&self, lane: Lane) -> Result<Turn<'_>, Problem> {
+        let patience = self.settings.load().server.queue_timeout;
+
+        self.turns.take(lane, patience).await
+    }
+
+    fn most_connections(&self) -> usize {
+        let by_files = self.capacity.open_files - self.capacity.surplus_connections();
+
+        by_files.min(self.settings.load().server.max_connections)
+    }
 }
 
 pub(crate) struct Server {
     runtime: Runtime,
     address: SocketAddr,
     shared: Arc<Shared>,
+    accepting: AbortHandle,
     /// Every connection holds a receiver, so the channel closes when the last one ends.
     stopping: watch::Sender<bool>,
     /// Keeps the threads of the [`Seats`] running.
@@ -75,45 +126,75 @@ pub(crate) struct Server {
 
 impl Server {
     /// Starts to answer. Until [`Server::serve`], routes that need the database give 503.
-    pub fn start(address: SocketAddr, settings: Settings) -> io::Result<Self> {
-        let listener = TcpListener::bind(address)?;
-        listener.set_nonblocking(true)?;
+    pub fn start(settings: Settings, capacity: Capacity) -> io::Result<Self> {
+        let listener = listener::bind(settings.server.listen)?;
         let address = listener.local_addr()?;
 
+        let memory = capacity.memory_bytes;
+        let turns = Turns::new(memory);
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .thread_name("http")
-            .max_blocking_threads(2 * MAX_WORKING)
+            .max_blocking_threads(2 * turns.free())
             .enable_all()
             .build()?;
+
+        let settings = Arc::new(ArcSwap::from_pointee(settings));
         let shared = Arc::new(Shared {
+            capacity,
+            started: SystemTime::now(),
             steward: OnceLock::new(),
-            bodies: Budget::new(settings.body_budget_bytes),
-            transfers: Transfers::new(settings.body_budget_bytes, runtime.handle().clone()),
-            working: Semaphore::new(MAX_WORKING),
+            bodies: Budget::new(memory / BODY_SHARE),
+            replies: Budget::new(memory / REPLY_SHARE),
+            transfers: Transfers::new(
+                memory / TRANSFER_SHARE,
+                runtime.handle().clone(),
+                settings.clone(),
+            ),
+            turns,
+            meters: Meters::new().map_err(io::Error::other)?,
+            history: History::default(),
             settings,
         });
 
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
         let (stopping, receiver) = watch::channel(false);
         let (serving, served) = watch::channel(());
-        runtime.spawn(connection::accept(
+        let service = (shared.clone(), routes::router(shared.clone()));
+        let accepting = runtime.spawn(listener::accept(
             listener,
             Seats::new(served)?,
-            routes::router(shared.clone()),
+            service,
             receiver,
         ));
+        runtime.spawn(metrics::keep_history(shared.clone()));
 
         Ok(Self {
             runtime,
             address,
             shared,
+            accepting: accepting.abort_handle(),
             stopping,
             _serving: serving,
         })
     }
 
-    pub fn address(&self) -> SocketAddr {
-        self.address
+    pub fn url(&self) -> String {
+        match self.shared.settings.load().tls {
+            Some(_) => format!("https://{}", self.address),
+            None => format!("http://{}", self.address),
+        }
+    }
+
+    /// Storing new ones there changes those of the server.
+    pub fn settings(&self) -> LiveSettings {
+        self.shared.settings.clone()
+    }
+
+    pub fn probe(&self) -> Probe {
+        Probe {
+            runtime: self.runtime.handle().clone(),
+            accepting: self.accepting.clone(),
+        }
     }
 
     /// Makes the daemon ready.
@@ -133,5 +214,23 @@ impl Server {
     /// Drops the connections that are left, without waiting for their threads.
     pub fn abandon(self) {
         self.runtime.shutdown_background();
+    }
+}
+
+/// Tells another thread whether the server still works.
+pub(crate) struct Probe {
+    runtime: Handle,
+    accepting: AbortHandle,
+}
+
+impl Probe {
+    /// Returns once the runtime has run a task.
+    pub fn check(&self) -> io::Result<()> {
+        self.runtime.block_on(self.runtime.spawn(async {}))?;
+
+        match self.accepting.is_finished() {
+            true => Err(io::Error::other("no connection is accepted any more")),
+            false => Ok(()),
+        }
     }
 }

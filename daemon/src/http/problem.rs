@@ -2,17 +2,19 @@
 
 use axum::response::{IntoResponse, Response};
 use hyper::StatusCode;
-use hyper::header::{CONTENT_TYPE, HeaderValue, RETRY_AFTER};
+use hyper::header::{CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::json;
 
 use crate::database::{self, ErrorKind, Place};
 
-/// What a client may branch on. The names are part of the interface.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+/// What a client may branch on. A later version may add to these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Code {
     BadRequest,
+    Unauthorized,
     Forbidden,
     NotFound,
     MethodNotAllowed,
@@ -35,6 +37,7 @@ impl Code {
     fn status(self) -> StatusCode {
         match self {
             Self::BadRequest => StatusCode::BAD_REQUEST,
+            Self::Unauthorized => StatusCode::UNAUTHORIZED,
             Self::Forbidden => StatusCode::FORBIDDEN,
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
@@ -52,6 +55,23 @@ impl Code {
             Self::DisksFull => StatusCode::INSUFFICIENT_STORAGE,
         }
     }
+}
+
+/// An error, as RFC 9457 has it.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Problem")]
+pub(super) struct ProblemDocument {
+    title: &'static str,
+    status: u16,
+    code: Code,
+    /// For people. It names the field, line or limit.
+    detail: String,
+    /// The line of NDJSON at fault, from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    line: Option<usize>,
+    /// The element of an array at fault, from 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    position: Option<usize>,
 }
 
 #[derive(Debug)]
@@ -117,17 +137,19 @@ impl IntoResponse for Problem {
             tracing::error!("a request failed: {}", self.detail);
         }
 
-        let mut document = json!({
-            "title": status.canonical_reason(),
-            "status": status.as_u16(),
-            "code": self.code,
-            "detail": self.detail,
+        let (line, position) = match self.place {
+            Some(Place::Line(line)) => (Some(line), None),
+            Some(Place::Position(position)) => (None, Some(position)),
+            None => (None, None),
+        };
+        let document = json!(ProblemDocument {
+            title: status.canonical_reason().unwrap_or_default(),
+            status: status.as_u16(),
+            code: self.code,
+            detail: self.detail,
+            line,
+            position,
         });
-        match self.place {
-            Some(Place::Line(line)) => document["line"] = line.into(),
-            Some(Place::Position(position)) => document["position"] = position.into(),
-            None => {}
-        }
 
         let content_type = [(
             CONTENT_TYPE,
@@ -140,6 +162,10 @@ impl IntoResponse for Problem {
             response
                 .headers_mut()
                 .insert(RETRY_AFTER, HeaderValue::from_static("1"));
+        }
+        if self.code == Code::Unauthorized {
+            let challenge = HeaderValue::from_static("Bearer");
+            response.headers_mut().insert(WWW_AUTHENTICATE, challenge);
         }
 
         response

@@ -1,32 +1,82 @@
 //! Routes that take a filter: queries, and deletion by filter.
 
-use serde_json::json;
+use std::time::{Duration, Instant};
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde_json::Value;
 use terrace_engine::Durability;
 use terrace_indexes::plugin::Interrupt;
+use terrace_indexes::query::Watch;
 
 use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
-use crate::database::ErrorKind;
+use super::turns::Lane;
+use crate::database::{Collection, ErrorKind};
+
+/// How much of a slow query's text is logged.
+const MOST_LOGGED_BYTES: usize = 4096;
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Deleted {
+    /// The number of documents.
+    deleted: u64,
+}
 
 pub(super) async fn query(call: Call) -> Reply {
-    let (collection, limit) = (call.collection()?, call.shared.settings.query_timeout);
-    let query = || {
-        let interrupt = Interrupt::after(limit);
-        let answer = call.while_connected(&interrupt, || {
-            collection.query(call.body.text_or_empty_object(), &interrupt)
-        });
+    let (collection, arrived) = (call.collection()?, Instant::now());
+    let turn = call.shared.turn(Lane::Query).await?;
+    let answer = turn.run(|| answer(&call, &collection));
+    (call.shared.meters.queries).observe(arrived.elapsed().as_secs_f64());
 
-        answer.map_err(|error| match error.kind() {
-            ErrorKind::TimedOut => Problem::new(
-                Code::QueryTimeout,
-                format!("the query ran for longer than query_timeout, {limit:?}; add an index, or raise the limit"),
-            ),
-            _ => error.into(),
-        })
+    Ok(reply::json_text(call.hold(turn, answer?).await?))
+}
+
+fn answer(call: &Call, collection: &Collection) -> Result<Vec<u8>, Problem> {
+    let settings = call.shared.settings.load();
+    let (limit, began) = (settings.server.query_timeout, Instant::now());
+    let interrupt = Interrupt::after(limit);
+    let mut watch =
+        (settings.slow_query).map_or_else(Watch::default, |slow| Watch::new(began + slow));
+
+    let answer = call.while_connected(&interrupt, || {
+        collection.query_watched(call.body.text_or_empty_object(), &interrupt, &mut watch)
+    });
+    if let Some(plan) = watch.plan() {
+        let outcome = answer
+            .as_ref()
+            .map_or_else(|error| error.kind().into(), |_| None);
+        log_slow(call, began.elapsed(), outcome, plan);
+    }
+
+    answer.map_err(|error| match error.kind() {
+        ErrorKind::TimedOut => Problem::new(
+            Code::QueryTimeout,
+            format!("the query ran for longer than query_timeout, {limit:?}; add an index, or raise the limit"),
+        ),
+        _ => error.into(),
+    })
+}
+
+fn log_slow(call: &Call, time: Duration, failure: Option<ErrorKind>, plan: &Value) {
+    let text = call.body.text_or_empty_object().trim_ascii();
+    let outcome = match failure {
+        None => "answered",
+        Some(ErrorKind::TimedOut) => "timed_out",
+        Some(ErrorKind::Cancelled) => "cancelled",
+        Some(_) => "failed",
     };
 
-    Ok(reply::json_text(call.blocking(query).await?))
+    call.shared.meters.slow_queries.inc();
+    tracing::warn!(
+        collection = call.segment("collection"),
+        milliseconds = time.as_millis() as u64,
+        outcome,
+        query = %String::from_utf8_lossy(&text[..text.len().min(MOST_LOGGED_BYTES)]),
+        %plan,
+        "slow query"
+    );
 }
 
 /// Has no time limit: stopping midway would leave the job half done, at a point that nobody chose.
@@ -34,8 +84,8 @@ pub(super) async fn delete(call: Call<Durability>) -> Reply {
     let (collection, interrupt) = (call.collection()?, Interrupt::never());
     let delete = || collection.delete_matching(call.body.text(), call.parameters, &interrupt);
     let deleted = call
-        .blocking(|| call.while_connected(&interrupt, delete))
+        .blocking(Lane::Bulk, || call.while_connected(&interrupt, delete))
         .await?;
 
-    reply::ok(&json!({"deleted": deleted}))
+    reply::ok(&Deleted { deleted })
 }

@@ -1,5 +1,6 @@
 //! Successful replies.
 
+use axum::body::Body;
 use axum::response::{IntoResponse, Response};
 use hyper::StatusCode;
 use hyper::header::{CONTENT_TYPE, HeaderValue};
@@ -22,7 +23,7 @@ pub(super) fn with_status(status: StatusCode, value: &impl Serialize) -> Reply {
 }
 
 /// A 200 whose body is JSON already.
-pub(super) fn json_text(text: Vec<u8>) -> Response {
+pub(super) fn json_text(text: impl Into<Body>) -> Response {
     let mut response = Response::new(text.into());
     response
         .headers_mut()

@@ -3,63 +3,295 @@
 use std::sync::Arc;
 
 use axum::Router;
-use axum::routing::{get, post, put};
+use axum::extract::{Request, State};
 use hyper::{Method, Uri};
 
+use super::access::Role::{Admin, Anyone, Read, Write};
+use super::gate::Gate;
+use super::openapi::Parameter::{
+    After, Durability, IfMatch, IfNoneMatch, IfRange, Limit, Prefix, Range, Wait,
+};
 use super::problem::{Code, Problem};
-use super::{Shared, admin, array, blobs, collections, documents, indexes, queries, verify};
+use super::route::Content::{Bytes, Named, Nothing};
+use super::route::{DELETE, GET, HEAD, PATCH, POST, PUT, Route, typed};
+use super::{
+    Shared, admin, array, blobs, collections, console, documents, indexes, metrics, openapi,
+    queries, verify,
+};
+use crate::database::{
+    ArrayStatus, CollectionDescription, IndexDescription, Scrub, Status, Verification,
+};
+use crate::service::Reloaded;
+
+const COLLECTION: &str = "/v1/collections/{collection}";
+const LAYOUT: &str = "/v1/collections/{collection}/layout";
+const DOCUMENTS: &str = "/v1/collections/{collection}/docs";
+const DOCUMENT: &str = "/v1/collections/{collection}/docs/{key}";
+const BATCH: &str = "/v1/collections/{collection}/batch";
+const QUERY: &str = "/v1/collections/{collection}/query";
+const PURGE: &str = "/v1/collections/{collection}/delete";
+const INDEXES: &str = "/v1/collections/{collection}/indexes";
+const INDEX: &str = "/v1/collections/{collection}/indexes/{index}";
+const BLOBS: &str = "/v1/collections/{collection}/blobs";
+const BLOB: &str = "/v1/collections/{collection}/blobs/{*name}";
+
+/// Each group's name, and its routes.
+pub(super) fn all() -> [(&'static str, Vec<Route>); 6] {
+    [
+        ("collections", of_collections()),
+        ("documents", of_documents()),
+        ("indexes", of_indexes()),
+        ("blobs", of_blobs()),
+        ("admin", of_administration()),
+        ("service", of_the_service()),
+    ]
+}
+
+fn of_collections() -> Vec<Route> {
+    let description = typed::<CollectionDescription>();
+
+    vec![
+        Route::new(GET, "/v1/collections", Read, collections::list)
+            .named("list_collections", "List the collections")
+            .gives(200, typed::<collections::Collections>()),
+        Route::new(GET, COLLECTION, Read, collections::get)
+            .named("get_collection", "Describe a collection")
+            .gives(200, description),
+        Route::new(PUT, COLLECTION, Write, collections::create)
+            .named("create_collection", "Create a collection")
+            .takes(Named("CollectionDefinition"))
+            .takes(Nothing)
+            .gives(200, description)
+            .gives(201, description)
+            .or_fails(&[409]),
+        Route::new(PUT, LAYOUT, Write, collections::set_layout)
+            .named("set_layout", "Change a collection's layout")
+            .takes(Named("LayoutChange"))
+            .gives(200, description),
+        Route::new(DELETE, COLLECTION, Write, collections::drop)
+            .named("drop_collection", "Drop a collection, with all it holds")
+            .gives(204, Nothing),
+    ]
+}
+
+fn of_documents() -> Vec<Route> {
+    let written = typed::<documents::Written>();
+
+    vec![
+        Route::new(GET, DOCUMENT, Read, documents::get)
+            .named("get_document", "Read a document")
+            .with(&[IfMatch, IfNoneMatch])
+            .gives(200, Named("Document"))
+            .gives(304, Nothing)
+            .or_fails(&[412]),
+        Route::new(PUT, DOCUMENT, Write, documents::put)
+            .named("put_document", "Store a document")
+            .with(&[Durability, IfMatch, IfNoneMatch])
+            .takes(Named("Document"))
+            .gives(200, written)
+            .or_fails(&[409, 412]),
+        Route::new(PATCH, DOCUMENT, Write, documents::patch)
+            .named("patch_document", "Apply an RFC 7396 merge patch")
+            .with(&[Durability, IfMatch, IfNoneMatch])
+            .takes(Named("Document"))
+            .gives(200, written)
+            .or_fails(&[409, 412]),
+        Route::new(DELETE, DOCUMENT, Write, documents::delete)
+            .named("delete_document", "Delete a document, if it is there")
+            .with(&[Durability, IfMatch, IfNoneMatch])
+            .gives(204, Nothing)
+            .or_fails(&[412]),
+        Route::new(POST, DOCUMENTS, Write, documents::upsert)
+            .named("upsert", "Store many documents, all or nothing")
+            .with(&[Durability])
+            .takes(Named("Documents"))
+            .takes(Bytes("application/x-ndjson"))
+            .takes(Nothing)
+            .gives(200, written)
+            .or_fails(&[409]),
+        Route::new(POST, BATCH, Write, documents::batch)
+            .named("batch", "Put, delete and patch in order, all or nothing")
+            .with(&[Durability])
+            .takes(Named("Batch"))
+            .gives(200, written)
+            .or_fails(&[409]),
+        Route::new(POST, QUERY, Read, queries::query)
+            .named("query", "Find, count and order documents")
+            .takes(Named("Query"))
+            .takes(Nothing)
+            .gives(200, Named("Answer"))
+            .or_fails(&[504]),
+        Route::new(POST, PURGE, Write, queries::delete)
+            .named("delete_matching", "Delete what a filter matches")
+            .with(&[Durability])
+            .takes(Named("Deletion"))
+            .gives(200, typed::<queries::Deleted>()),
+    ]
+}
+
+fn of_indexes() -> Vec<Route> {
+    let description = typed::<IndexDescription>();
+
+    vec![
+        Route::new(GET, INDEXES, Read, indexes::list)
+            .named("list_indexes", "List a collection's indexes")
+            .gives(200, typed::<indexes::Indexes>()),
+        Route::new(GET, INDEX, Read, indexes::get)
+            .named("get_index", "Describe an index")
+            .gives(200, description),
+        Route::new(PUT, INDEX, Write, indexes::create)
+            .named("create_index", "Build an index while writes go on")
+            .with(&[Wait])
+            .takes(Named("IndexDefinition"))
+            .gives(200, description)
+            .gives(202, description)
+            .or_fails(&[409]),
+        Route::new(DELETE, INDEX, Write, indexes::drop)
+            .named("drop_index", "Drop an index, or stop its build")
+            .gives(204, Nothing),
+    ]
+}
+
+fn of_blobs() -> Vec<Route> {
+    let (description, any) = (typed::<blobs::BlobDescription>(), Bytes("*/*"));
+
+    vec![
+        Route::new(GET, BLOBS, Read, blobs::list)
+            .named("list_blobs", "List a collection's blobs, a page at a time")
+            .with(&[Prefix, After, Limit])
+            .gives(200, typed::<blobs::Blobs>()),
+        Route::new(GET, BLOB, Read, blobs::get)
+            .named("get_blob", "Read a blob, or a range of it")
+            .with(&[Range, IfRange, IfMatch, IfNoneMatch])
+            .gives(200, any)
+            .gives(206, any)
+            .gives(304, Nothing)
+            .or_fails(&[412, 416]),
+        Route::new(HEAD, BLOB, Read, blobs::head)
+            .named("head_blob", "Learn a blob's size, type and ETag")
+            .with(&[IfMatch, IfNoneMatch])
+            .gives(200, Nothing)
+            .gives(304, Nothing)
+            .or_fails(&[412]),
+        Route::new(PUT, BLOB, Write, blobs::put)
+            .named("put_blob", "Store a blob of any size and type")
+            .with(&[Durability, IfMatch, IfNoneMatch])
+            .takes(Bytes("application/octet-stream"))
+            .takes(Nothing)
+            .gives(200, description)
+            .gives(201, description)
+            .or_fails(&[412]),
+        Route::new(DELETE, BLOB, Write, blobs::delete)
+            .named("delete_blob", "Delete a blob, if it is there")
+            .with(&[Durability, IfMatch, IfNoneMatch])
+            .gives(204, Nothing)
+            .or_fails(&[412]),
+    ]
+}
+
+fn of_administration() -> Vec<Route> {
+    let of_a_disk = |route: Route| {
+        (route.takes(Named("Disk")))
+            .gives(200, typed::<ArrayStatus>())
+            .or_fails(&[404, 409])
+    };
+
+    vec![
+        Route::new(GET, "/v1/admin/status", Admin, admin::status)
+            .named("status", "Report on the array and the collections")
+            .vital()
+            .gives(200, typed::<Status>()),
+        Route::new(GET, "/v1/admin/history", Admin, metrics::history)
+            .named("history", "Give the recent rates and latencies")
+            .gives(200, typed::<metrics::Samples>()),
+        Route::new(POST, "/v1/admin/flush", Admin, admin::flush)
+            .named("flush", "Move everything in L0 to the array")
+            .gives(200, typed::<admin::Done>()),
+        Route::new(POST, "/v1/admin/compact", Admin, admin::compact)
+            .named("compact", "Merge each collection as far as it goes")
+            .gives(200, typed::<admin::Done>()),
+        Route::new(POST, "/v1/admin/verify", Admin, verify::verify)
+            .named("verify", "Check every tree, index and blob")
+            .gives(200, typed::<Verification>()),
+        Route::new(POST, "/v1/admin/scrub", Admin, array::scrub)
+            .named("scrub", "Check and repair every sector")
+            .gives(200, typed::<Scrub>()),
+        Route::new(POST, "/v1/admin/reload", Admin, array::reload)
+            .named("reload", "Read the settings, tokens and certificates again")
+            .vital()
+            .gives(200, typed::<Reloaded>())
+            .or_fails(&[409]),
+        of_a_disk(Route::new(
+            POST,
+            "/v1/admin/disks/add",
+            Admin,
+            array::add_disk,
+        ))
+        .named("add_disk", "Make an empty disk one more member"),
+        of_a_disk(Route::new(
+            POST,
+            "/v1/admin/disks/replace",
+            Admin,
+            array::replace_disk,
+        ))
+        .named("replace_disk", "Put an empty disk in a lost one's place"),
+        of_a_disk(Route::new(
+            POST,
+            "/v1/admin/disks/remove",
+            Admin,
+            array::remove_disk,
+        ))
+        .named("remove_disk", "Move the data off a member"),
+    ]
+}
+
+fn of_the_service() -> Vec<Route> {
+    vec![
+        Route::new(GET, "/healthz", Anyone, admin::health)
+            .named("health", "Tell whether the process answers")
+            .vital()
+            .gives(200, typed::<admin::Alive>()),
+        Route::new(GET, "/readyz", Anyone, admin::readiness)
+            .named("readiness", "Tell whether the daemon serves in full")
+            .vital()
+            .gives(200, typed::<admin::Ready>()),
+        Route::new(GET, "/metrics", Read, metrics::scrape)
+            .named("metrics", "Give the metrics, for Prometheus")
+            .vital()
+            .gives(200, Bytes("text/plain")),
+        Route::new(GET, "/openapi.json", Anyone, openapi::serve)
+            .named("openapi", "Give this description")
+            .gives(200, Named("Document")),
+        Route::new(GET, "/", Anyone, console::page)
+            .named("console", "Give the console's page")
+            .gives(200, Bytes("text/html")),
+        Route::new(GET, "/console/{file}", Anyone, console::file)
+            .named("console_file", "Give a script or a style of the console")
+            .gives(200, Bytes("*/*")),
+    ]
+}
 
 pub(super) fn router(shared: Arc<Shared>) -> Router {
-    let collection = get(collections::get)
-        .put(collections::create)
-        .delete(collections::drop);
-    let document = get(documents::get)
-        .put(documents::put)
-        .patch(documents::patch)
-        .delete(documents::delete);
-    let index = get(indexes::get).put(indexes::create).delete(indexes::drop);
-    let blob = get(blobs::get)
-        .head(blobs::head)
-        .put(blobs::put)
-        .delete(blobs::delete);
+    let mut router = Router::new();
+    for route in all().into_iter().flat_map(|(_, routes)| routes) {
+        router = router.route(route.path, (route.mount)(route.gate));
+    }
 
-    Router::new()
-        .route("/healthz", get(admin::health))
-        .route("/readyz", get(admin::readiness))
-        .route("/v1/admin/status", get(admin::status))
-        .route("/v1/admin/scrub", post(array::scrub))
-        .route("/v1/admin/reload", post(array::reload))
-        .route("/v1/admin/disks/add", post(array::add_disk))
-        .route("/v1/admin/disks/replace", post(array::replace_disk))
-        .route("/v1/admin/disks/remove", post(array::remove_disk))
-        .route("/v1/admin/flush", post(admin::flush))
-        .route("/v1/admin/compact", post(admin::compact))
-        .route("/v1/admin/verify", post(verify::verify))
-        .route("/v1/collections", get(collections::list))
-        .route("/v1/collections/{collection}", collection)
-        .route(
-            "/v1/collections/{collection}/layout",
-            put(collections::set_layout),
-        )
-        .route("/v1/collections/{collection}/docs", post(documents::upsert))
-        .route("/v1/collections/{collection}/docs/{key}", document)
-        .route("/v1/collections/{collection}/batch", post(documents::batch))
-        .route("/v1/collections/{collection}/query", post(queries::query))
-        .route("/v1/collections/{collection}/delete", post(queries::delete))
-        .route("/v1/collections/{collection}/indexes", get(indexes::list))
-        .route("/v1/collections/{collection}/indexes/{index}", index)
-        .route("/v1/collections/{collection}/blobs", get(blobs::list))
-        .route("/v1/collections/{collection}/blobs/{*name}", blob)
-        .method_not_allowed_fallback(wrong_method)
-        .fallback(no_route)
+    let gate = Gate {
+        operation: "unknown",
+        role: Read,
+        is_vital: false,
+    };
+    router
+        .method_not_allowed_fallback(move |State(shared), request: Request| {
+            gate.pass(wrong_method, shared, request)
+        })
+        .fallback(move |State(shared), request: Request| gate.pass(no_route, shared, request))
         .with_state(shared)
 }
 
 async fn no_route(uri: Uri) -> Problem {
-    let detail = format!(
-        "there is no route {}; start from /v1/collections or /v1/admin/status",
-        uri.path()
-    );
+    let detail = format!("there is no route {}; /openapi.json lists them", uri.path());
 
     Problem::new(Code::NotFound, detail)
 }

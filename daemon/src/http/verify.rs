@@ -4,6 +4,7 @@ use terrace_indexes::plugin::Interrupt;
 
 use super::call::Call;
 use super::reply::{self, Reply};
+use super::turns::Lane;
 use crate::database::request;
 
 /// Has no time limit, and ends when its client leaves.
@@ -14,5 +15,5 @@ pub(super) async fn verify(call: Call) -> Reply {
         call.while_connected(&interrupt, || database.verify(&interrupt))
     };
 
-    reply::ok(&call.blocking(verify).await?)
+    reply::ok(&call.blocking(Lane::Admin, verify).await?)
 }

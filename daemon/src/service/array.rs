@@ -6,9 +6,9 @@ use std::{fs, io};
 use anyhow::{Context, Result, bail};
 use terrace_config::{ByteSize, Config};
 use terrace_engine::disk::{Disk, FolderDisk};
-use terrace_engine::{Engine, Options};
+use terrace_engine::{Codec, Engine, Options};
 
-use super::descriptors;
+use super::systemd::Progress;
 use crate::database::{Database, ErrorKind};
 
 /// Labels the disks as a new array. It makes no folder: one that is absent is more likely a typing
@@ -47,11 +47,10 @@ pub(crate) fn format_on_first_use(config: &Config) -> Result<()> {
     format(config)
 }
 
-pub(super) fn open(config: &Config) -> Result<Database> {
-    let mut options = engine_options(config);
-    options.open_files = descriptors::claim(config.array.disks.len(), options.workers)?;
+pub(super) fn open(config: &Config, options: Options) -> Result<Database> {
+    let progress = Progress::default();
 
-    match Database::open(disks(config), options) {
+    match Database::open_reporting(disks(config), options, &|step| progress.report(step)) {
         Err(error) if error.kind() == ErrorKind::Absent => {
             bail!("{error}. Mount the disks, or make a new array of empty ones with `terrace init`")
         }
@@ -64,36 +63,42 @@ pub(crate) fn settings_in_force(mut config: Config) -> Config {
     let options = engine_options(&config);
 
     config.engine.l0_size = Some(ByteSize(options.l0_size as u64));
-    config.engine.runs_per_level = Some(options.runs_per_level);
-    config.engine.size_factor = Some(options.size_factor);
     config.engine.buffer_size = Some(ByteSize(options.node_bytes()));
-    config.engine.fan_out = Some(options.fan_out);
     config.engine.workers = Some(options.workers);
 
     config
 }
 
 pub(crate) fn engine_options(config: &Config) -> Options {
-    let mut options = Options::with_memory(config.engine.memory.as_usize());
+    let (engine, array) = (&config.engine, &config.array);
+    let mut options = Options::with_memory(engine.memory.as_usize());
 
-    options.l0_size = config
-        .engine
-        .l0_size
-        .map_or(options.l0_size, ByteSize::as_usize);
-    options.runs_per_level = config
-        .engine
-        .runs_per_level
-        .unwrap_or(options.runs_per_level);
-    options.size_factor = config.engine.size_factor.unwrap_or(options.size_factor);
-    options.buffer_size = config.engine.buffer_size.map(ByteSize::as_usize);
-    options.fan_out = config.engine.fan_out.unwrap_or(options.fan_out);
-    options.idle_after = config.engine.idle_after;
-    options.workers = config.engine.workers.unwrap_or(options.workers);
-    options.disk_timeout = config.array.disk_timeout;
-    options.scrub_interval = config.array.scrub_interval;
-    options.scrub_rate = config.array.scrub_rate.as_usize();
+    options.l0_size = engine.l0_size.map_or(options.l0_size, ByteSize::as_usize);
+    options.workers = engine.workers.unwrap_or(options.workers);
+    options.runs_per_level = engine.runs_per_level;
+    options.size_factor = engine.size_factor;
+    options.buffer_size = engine.buffer_size.map(ByteSize::as_usize);
+    options.fan_out = engine.fan_out;
+    options.block_size = engine.block_size.as_usize();
+    options.bloom_bits = engine.bloom_bits as u32;
+    options.compression = engine.compression.iter().map(codec).collect();
+    options.background_rate = engine.background_rate.map(ByteSize::as_usize);
+    options.idle_after = engine.idle_after;
+
+    options.stripe_unit = array.stripe_unit.as_usize();
+    options.disk_timeout = array.disk_timeout;
+    options.scrub_interval = array.scrub_interval;
+    options.scrub_rate = array.scrub_rate.as_usize();
 
     options
+}
+
+fn codec(configured: &terrace_config::Codec) -> Codec {
+    match *configured {
+        terrace_config::Codec::Lz4 => Codec::Lz4,
+        terrace_config::Codec::Zstd(level) => Codec::Zstd(level.into()),
+        _ => Codec::None,
+    }
 }
 
 pub(crate) fn disks(config: &Config) -> Vec<Arc<dyn Disk>> {

@@ -13,8 +13,14 @@ const LEAST_SHARDS: usize = 16;
 /// Each open file holds on to memory of the kernel's.
 const MOST_SHARDS: usize = 1 << 16;
 
-/// Raises the soft limit to the hard one, and gives the number of shards that may stay open.
-pub(super) fn claim(disks: usize, workers: usize) -> Result<usize> {
+/// How many files may be open for each purpose.
+pub(super) struct Shares {
+    pub shards: usize,
+    pub connections: usize,
+}
+
+/// Raises the soft limit to the hard one, and shares that out.
+pub(super) fn claim(disks: usize, workers: usize) -> Result<Shares> {
     let limit = rlimit::increase_nofile_limit(u64::MAX).or_else(|error| {
         tracing::warn!("cannot raise the limit on open files: {error}");
         rlimit::Resource::NOFILE.get_soft()
@@ -31,6 +37,11 @@ pub(super) fn claim(disks: usize, workers: usize) -> Result<usize> {
         );
     }
 
-    // The other half is for connections.
-    Ok((limit.saturating_sub(fixed) / 2).clamp(LEAST_SHARDS, MOST_SHARDS))
+    let left = limit.max(wanted) - fixed;
+    let shards = (left / 2).min(MOST_SHARDS);
+
+    Ok(Shares {
+        shards,
+        connections: left - shards,
+    })
 }

@@ -6,13 +6,13 @@
 
 #![expect(unsafe_code, reason = "mimalloc is steered through its C interface")]
 
-use std::convert::Infallible;
 use std::ffi::c_long;
 use std::time::Duration;
-use std::{fs, io, thread};
+use std::{fs, io};
 
-use crossbeam::channel::{RecvTimeoutError, Sender, bounded};
 use libmimalloc_sys::{mi_collect, mi_option_set_default, mi_option_t};
+
+use super::ticker::Ticker;
 
 /// `mi_option_purge_delay` in `mimalloc.h`. The crate has no name for it.
 const PURGE_DELAY: mi_option_t = 15;
@@ -28,48 +28,32 @@ const GROWTH_BYTES_A_MILLI: usize = 1 << 20;
 const LEAST_REST_MILLIS: usize = 10;
 const MOST_REST_MILLIS: usize = 1000;
 
-/// Dropping it ends the thread.
-pub(super) struct Trimmer {
-    _running: Sender<Infallible>,
-}
+/// Must come before the threads that serve.
+pub(super) fn start_trimming(budget: usize) -> io::Result<Ticker> {
+    // SAFETY: it stores a number, which other threads only read.
+    unsafe { mi_option_set_default(PURGE_DELAY, KEEP_MILLIS) };
 
-impl Trimmer {
-    /// Must come before the threads that serve.
-    pub fn start(budget: usize) -> io::Result<Self> {
-        // SAFETY: it stores a number, which other threads only read.
-        unsafe { mi_option_set_default(PURGE_DELAY, KEEP_MILLIS) };
-
-        if budget < LEAST_BUDGET_FOR_HUGE_PAGES
-            && let Err(error) = rustix::thread::disable_transparent_huge_pages(true)
-        {
-            tracing::warn!(
-                "cannot turn huge pages off, which may take memory beyond the budget: {error}"
-            );
-        }
-
-        let most = budget + budget / SLACK_SHARE;
-        let (running, stopped) = bounded(0);
-        let trim = move || {
-            let mut rest = Duration::ZERO;
-
-            while stopped.recv_timeout(rest) == Err(RecvTimeoutError::Timeout) {
-                // With no `/proc`, or no descriptor to read it by, it may well be over.
-                let room = resident_bytes().and_then(|bytes| most.checked_sub(bytes));
-                // SAFETY: any thread may call it. Unforced, it gives back only what has waited long enough.
-                unsafe { mi_collect(room.is_none()) };
-
-                let millis = room.unwrap_or(0) / GROWTH_BYTES_A_MILLI;
-                rest =
-                    Duration::from_millis(millis.clamp(LEAST_REST_MILLIS, MOST_REST_MILLIS) as u64);
-            }
-        };
-        thread::Builder::new().name("memory".into()).spawn(trim)?;
-
-        Ok(Self { _running: running })
+    if budget < LEAST_BUDGET_FOR_HUGE_PAGES
+        && let Err(error) = rustix::thread::disable_transparent_huge_pages(true)
+    {
+        tracing::warn!(
+            "cannot turn huge pages off, which may take memory beyond the budget: {error}"
+        );
     }
+
+    let most = budget + budget / SLACK_SHARE;
+    Ticker::start("memory", move || {
+        // With no `/proc`, or no descriptor to read it by, it may well be over.
+        let room = resident_bytes().and_then(|bytes| most.checked_sub(bytes));
+        // SAFETY: any thread may call it. Unforced, it gives back only what has waited long enough.
+        unsafe { mi_collect(room.is_none()) };
+
+        let millis = room.unwrap_or(0) / GROWTH_BYTES_A_MILLI;
+        Duration::from_millis(millis.clamp(LEAST_REST_MILLIS, MOST_REST_MILLIS) as u64)
+    })
 }
 
-fn resident_bytes() -> Option<usize> {
+pub(crate) fn resident_bytes() -> Option<usize> {
     let counts = fs::read_to_string("/proc/self/statm").ok()?;
     let pages: usize = counts.split(' ').nth(1)?.parse().ok()?;
 

@@ -3,100 +3,118 @@
 pub(crate) mod array;
 mod descriptors;
 mod hangups;
+pub(crate) mod log;
 mod memory;
 mod reaper;
 mod steward;
 mod stop;
+mod systemd;
+#[cfg(test)]
+mod tests;
+mod ticker;
+mod watchdog;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use terrace_config::Config;
-use tracing::Level;
+use terrace_engine::Options;
 
-use crate::http::{Server, Settings};
+use crate::http::{Capacity, Server, Settings};
 pub(crate) use hangups::Hangups;
-use memory::Trimmer;
+pub(crate) use memory::resident_bytes;
 use reaper::Reaper;
 pub(crate) use steward::{DiskChange, Reloaded, Source, Steward};
 pub(crate) use stop::Stop;
 
-/// Request bodies get an eighth of the memory, out of the part that the engine leaves to its caller.
-const BODY_SHARE: usize = 8;
-
-/// How long requests under way may take to end before the database is closed under them.
-const DRAIN_TIME: Duration = Duration::from_secs(10);
-
-/// How long they may then take to report that.
+/// How long requests may take to report that the database was closed under them.
 const FAREWELL_TIME: Duration = Duration::from_secs(1);
 
-/// Sends the log to standard error.
-pub(crate) fn start_log(level: Level) {
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_max_level(level)
-        .with_target(false)
-        .log_internal_errors(false)
-        .init();
-}
+const NO_THREAD: &str = "cannot start a thread";
 
-/// Serves until `stop` is requested. Calls `when_ready` once recovery is over; if that fails, the
-/// daemon stops with its error.
+/// Serves until `stop` is requested. Calls `when_ready`, with the daemon's URL, once recovery is
+/// over; if that fails, the daemon stops with its error.
 pub(crate) fn run(
     config: &Config,
     source: Source,
     stop: &Stop,
-    when_ready: impl FnOnce(&Arc<Steward>, SocketAddr) -> Result<()>,
+    when_ready: impl FnOnce(&Arc<Steward>, &str) -> Result<()>,
 ) -> Result<()> {
-    let _trimmer =
-        Trimmer::start(config.engine.memory.as_usize()).context("cannot start a thread")?;
-    let settings = Settings {
-        max_body_bytes: config.server.max_body.as_usize(),
-        body_budget_bytes: config.engine.memory.as_usize() / BODY_SHARE,
-        query_timeout: config.server.query_timeout,
+    let settings = Settings::load(config)?;
+    let mut options = array::engine_options(config);
+    let _trimming = memory::start_trimming(options.memory).context(NO_THREAD)?;
+
+    let files = descriptors::claim(config.array.disks.len(), options.workers)?;
+    options.open_files = files.shards;
+    let capacity = Capacity {
+        memory_bytes: options.memory,
+        open_files: files.connections,
     };
+
+    settings.log_warnings();
     let listen = config.server.listen;
-    let server = Server::start(listen, settings).with_context(|| {
+    let server = Server::start(settings, capacity).with_context(|| {
         format!("cannot listen on {listen} (is another daemon there? choose another address)")
     })?;
-    tracing::info!("listening on http://{}", server.address());
+    tracing::info!("listening on {}", server.url());
 
-    let outcome = recover_and_serve(config, source, &server, stop, when_ready);
+    let outcome =
+        recover(config, options, source, &server, stop).and_then(|steward| match steward {
+            Some(steward) => serve(&steward, &server, stop, when_ready),
+            None => Ok(()),
+        });
     server.abandon();
 
     outcome
 }
 
-fn recover_and_serve(
+/// Gives `None` on a stop. Recovery survives a crash at any step, so a stop need not wait for it.
+fn recover(
     config: &Config,
+    options: Options,
     source: Source,
     server: &Server,
     stop: &Stop,
-    when_ready: impl FnOnce(&Arc<Steward>, SocketAddr) -> Result<()>,
-) -> Result<()> {
-    // Recovery survives a crash at any step, so a stop need not wait for it.
-    let (started, config) = (Instant::now(), config.clone());
-    let recover =
-        move || array::open(&config).map(|database| Steward::new(database, config, source));
-    let Some(opened) = stop.race("recovery", recover)? else {
-        tracing::info!("stopped during recovery, which the next start repeats");
-        return Ok(());
+) -> Result<Option<Arc<Steward>>> {
+    let (started, config, settings) = (Instant::now(), config.clone(), server.settings());
+    let recover = move || {
+        let database = array::open(&config, options)?;
+        anyhow::Ok(Arc::new(Steward::new(database, config, source, settings)))
     };
 
-    let steward = Arc::new(opened?);
-    let reaper = Reaper::start(steward.clone()).context("cannot start a thread")?;
-    server.serve(steward.clone());
-    tracing::info!("ready after {:.1?}", started.elapsed());
+    let steward = stop.race("recovery", recover)?.transpose()?;
+    match &steward {
+        Some(steward) => {
+            server.serve(steward.clone());
+            tracing::info!("ready after {:.1?}", started.elapsed());
+        }
+        None => tracing::info!("stopped during recovery, which the next start repeats"),
+    }
 
-    let outcome = when_ready(&steward, server.address());
+    Ok(steward)
+}
+
+fn serve(
+    steward: &Arc<Steward>,
+    server: &Server,
+    stop: &Stop,
+    when_ready: impl FnOnce(&Arc<Steward>, &str) -> Result<()>,
+) -> Result<()> {
+    let reaper = Reaper::start(steward.clone()).context(NO_THREAD)?;
+    systemd::ready();
+    let watchdog = watchdog::start(steward.clone(), server.probe()).context(NO_THREAD)?;
+
+    let outcome = when_ready(steward, &server.url());
     if outcome.is_ok() {
         stop.wait();
     }
 
-    drop(reaper);
-    let is_drained = server.drain(DRAIN_TIME);
+    let drain_time = server.settings().load().server.drain_timeout;
+    drop((watchdog, reaper));
+    systemd::stopping(drain_time);
+
+    let is_drained = server.drain(drain_time);
     steward
         .database()
         .close()

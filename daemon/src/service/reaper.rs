@@ -1,15 +1,13 @@
 //! The thread that has documents expire.
 
-use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
-use std::thread;
 use std::time::{Duration, SystemTime};
 
-use crossbeam::channel::{RecvTimeoutError, Sender, bounded};
 use terrace_indexes::plugin::Interrupt;
 
 use super::Steward;
+use super::ticker::Ticker;
 
 /// The rest after a pass that has left nothing due, or has failed.
 const PERIOD: Duration = Duration::from_secs(2);
@@ -18,31 +16,22 @@ const PERIOD: Duration = Duration::from_secs(2);
 /// itself wait for a merge, and closing the database ends it.
 pub(super) struct Reaper {
     interrupt: Interrupt,
-    _running: Sender<Infallible>,
+    _ticker: Ticker,
 }
 
 impl Reaper {
     pub fn start(steward: Arc<Steward>) -> io::Result<Self> {
-        let (running, stopped) = bounded(0);
-        let reaper = Self {
-            interrupt: Interrupt::never(),
-            _running: running,
+        let interrupt = Interrupt::never();
+        let shared = interrupt.clone();
+        let reap = move || match steward.database().expire_some(SystemTime::now(), &shared) {
+            true => Duration::ZERO,
+            false => PERIOD,
         };
 
-        let interrupt = reaper.interrupt.clone();
-        let reap = move || {
-            let mut rest = Duration::ZERO;
-
-            while stopped.recv_timeout(rest) == Err(RecvTimeoutError::Timeout) {
-                let has_more = steward
-                    .database()
-                    .expire_some(SystemTime::now(), &interrupt);
-                rest = if has_more { Duration::ZERO } else { PERIOD };
-            }
-        };
-        thread::Builder::new().name("expiry".into()).spawn(reap)?;
-
-        Ok(reaper)
+        Ok(Self {
+            interrupt,
+            _ticker: Ticker::start("expiry", reap)?,
+        })
     }
 }
 

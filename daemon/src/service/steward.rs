@@ -3,13 +3,17 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use terrace_config::Config;
 
-use super::array;
+use super::{array, log, systemd};
 use crate::database::{Database, Error, Result, Status};
+use crate::http::{LiveSettings, Settings};
 
 /// Where a daemon's settings come from.
 #[derive(Clone, Default)]
@@ -20,8 +24,8 @@ pub(crate) struct Source {
     pub listen: Option<SocketAddr>,
 }
 
-/// What a reload did. The names of the fields are part of the HTTP interface.
-#[derive(Debug, Serialize, Deserialize)]
+/// What a reload did.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Reloaded {
     /// The changed settings that are now in force.
     pub applied: Vec<String>,
@@ -39,6 +43,8 @@ pub(crate) enum DiskChange {
 pub(crate) struct Steward {
     database: Database,
     source: Source,
+    server: LiveSettings,
+    has_reload_failed: AtomicBool,
     /// With the array's own parity. Held through a reload.
     in_force: Mutex<Config>,
     /// Why the start could not apply the configured parity, until a reload succeeds.
@@ -48,7 +54,12 @@ pub(crate) struct Steward {
 impl Steward {
     /// Takes over a database that was opened with `config`, and gives it the parity stated there.
     /// If that is refused the database serves all the same: adding a disk may be what it needs.
-    pub fn new(database: Database, mut config: Config, source: Source) -> Self {
+    pub fn new(
+        database: Database,
+        mut config: Config,
+        source: Source,
+        server: LiveSettings,
+    ) -> Self {
         let mut parity = database.engine().status().array.parity;
         let mut unapplied = None;
 
@@ -73,6 +84,8 @@ impl Steward {
         Self {
             database,
             source,
+            server,
+            has_reload_failed: AtomicBool::new(false),
             in_force: Mutex::new(config),
             unapplied: Mutex::new(unapplied),
         }
@@ -96,16 +109,27 @@ impl Steward {
         Ok(status)
     }
 
-    /// Reads the file again and applies all of its `[array]`, or none. Logs the outcome.
+    pub fn has_reload_failed(&self) -> bool {
+        self.has_reload_failed.load(Ordering::Relaxed)
+    }
+
+    /// Reads the file again, with the tokens and certificates that it names, and applies all that
+    /// needs no restart, or nothing. Logs the outcome.
     pub fn reload(&self) -> Result<Reloaded> {
-        let reloaded = self.try_reload().map_err(|error| {
+        let mut in_force = self.in_force.lock();
+        systemd::reloading();
+        let outcome = self.try_reload(&mut in_force);
+        (self.has_reload_failed).store(outcome.is_err(), Ordering::Relaxed);
+        systemd::ready();
+
+        let reloaded = outcome.map_err(|error| {
             let detail = format!("the reload failed, and the old settings stay in force: {error}");
             tracing::error!("{detail}");
             Error::new(error.kind(), detail)
         })?;
 
         match reloaded.applied.as_slice() {
-            [] => tracing::info!("reloaded, and [array] is unchanged"),
+            [] => tracing::info!("reloaded, and no setting has changed"),
             applied => tracing::info!("reloaded, and applied {}", applied.join(", ")),
         }
         if !reloaded.needs_restart.is_empty() {
@@ -118,10 +142,10 @@ impl Steward {
         Ok(reloaded)
     }
 
-    fn try_reload(&self) -> Result<Reloaded> {
-        let mut in_force = self.in_force.lock();
+    fn try_reload(&self, in_force: &mut Config) -> Result<Reloaded> {
+        let invalid = |error: terrace_config::Error| Error::invalid(error.to_string());
         let mut wanted = match &self.source.file {
-            Some(file) => Config::load(file).map_err(|error| Error::invalid(error.to_string()))?,
+            Some(file) => Config::load(file).map_err(invalid)?,
             None => in_force.clone(),
         };
         wanted.server.listen = self.source.listen.unwrap_or(wanted.server.listen);
@@ -131,19 +155,23 @@ impl Steward {
             .array
             .parity
             .get_or_insert_with(|| engine.status().array.parity);
-        let next = Config {
-            array: wanted.array.clone(),
-            ..in_force.clone()
-        };
 
+        let next = in_force.reloaded(&wanted);
+        next.check_listen()
+            .map_err(|detail| Error::invalid(format!("until a restart, `listen` {detail}")))?;
+        let settings = Settings::load(&next).map_err(invalid)?;
+
+        // The one step that can be refused comes first.
         engine.reconfigure(&array::disks(&next), parity)?;
         engine.retune(&array::engine_options(&next))?;
+        log::retune(&next.log);
+        settings.log_warnings();
+        self.server.store(Arc::new(settings));
         *self.unapplied.lock() = None;
 
         let reloaded = Reloaded {
             applied: in_force.differences(&next),
-            needs_restart: array::settings_in_force(next.clone())
-                .differences(&array::settings_in_force(wanted)),
+            needs_restart: needs_restart(&next, wanted),
         };
         *in_force = next;
 
@@ -204,4 +232,14 @@ impl Steward {
             ))
         })
     }
+}
+
+/// A setting that is stated as what it was derived to be needs none.
+fn needs_restart(in_force: &Config, wanted: Config) -> Vec<String> {
+    let stated = in_force.differences(&wanted);
+    let mut differences =
+        array::settings_in_force(in_force.clone()).differences(&array::settings_in_force(wanted));
+
+    differences.retain(|setting| stated.contains(setting));
+    differences
 }

@@ -83,9 +83,11 @@ impl World {
             .is_some_and(|status| status.cause.is_none())
     }
 
-    /// Gives the engine the list of disks again, which has it try those that are out of use.
+    /// Gives the engine new settings, and the list of disks again, which has it try those that are
+    /// out of use.
     pub fn reload(&mut self) -> Option<()> {
-        let disks = self.disks();
+        let (disks, options) = (self.disks(), crate::restart::options(&mut self.rng));
+        self.database().engine().retune(&options).unwrap();
 
         self.judge(self.database().engine().reconfigure(&disks, self.parity))
     }

@@ -134,8 +134,21 @@ impl Member {
         Ok(space)
     }
 
+    /// Measures the room for reports. An error is left for a write to meet and judge.
+    pub fn refresh_space(&self) {
+        let written = self.written_bytes.load(Ordering::Relaxed);
+        let space = self.disk.space().ok();
+
+        *self.space.lock() = space.map(|space| (space, written));
+    }
+
     pub fn status(&self) -> DiskStatus {
+        let measured = *self.space.lock();
+
         DiskStatus {
+            space: measured
+                .filter(|_| self.is_online())
+                .map(|(space, _)| space),
             written_bytes: self.written_bytes.load(Ordering::Relaxed),
             repaired_sectors: self.repaired_sectors.load(Ordering::Relaxed),
             ..self.status.lock().clone()

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::label::LabelError;
+use crate::disk::Space;
 
 /// Whether a disk is in use, and if not, why.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +67,8 @@ pub struct DiskStatus {
     pub written_bytes: u64,
     /// Sectors that it had lost or damaged, and that were written again since it came into use.
     pub repaired_sectors: u64,
+    /// Its file system's room, as last measured. Absent while it is out of use.
+    pub space: Option<Space>,
 }
 
 impl DiskStatus {
@@ -78,6 +81,7 @@ impl DiskStatus {
             leaving: false,
             written_bytes: 0,
             repaired_sectors: 0,
+            space: None,
         }
     }
 

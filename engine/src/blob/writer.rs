@@ -136,7 +136,9 @@ impl BlobWriter {
         let shared = &self.collection.shared;
         let stripes = match file.finish_stream()? {
             (stripes, true) => stripes,
-            (holed, false) => shared.array.despite_failures(|| shared.restripe(&holed))?,
+            (holed, false) => shared
+                .array
+                .despite_failures(|| shared.restripe(&holed, |_| shared.check_open()))?,
         };
 
         self.finished.push(StripedFile::new(stripes));

@@ -28,16 +28,17 @@ struct FileSink {
     file: FileWriter,
     encoder: Encoder,
     warmer: Warmer,
-    /// Fails once the file is no longer wanted, which ends the job that writes it.
-    check: Box<dyn Fn() -> Result<()> + Send>,
+    /// Hears of each block's length. Fails once the file is no longer wanted, which ends the job.
+    pace: Box<dyn Fn(usize) -> Result<()> + Send>,
 }
 
 impl FileSink {
     fn write(&mut self, bytes: &[u8], codec: Codec) -> Result<BlockRef> {
-        (self.check)()?;
+        let pieces = self.encoder.encode(bytes, codec)?;
+        (self.pace)(pieces.iter().map(|piece| piece.len()).sum())?;
 
         let offset = self.file.length();
-        for piece in self.encoder.encode(bytes, codec)? {
+        for piece in pieces {
             self.file.append(piece)?;
         }
 
@@ -60,13 +61,13 @@ impl BlockWriter {
     pub(crate) fn to_file(
         file: FileWriter,
         warmer: Warmer,
-        check: impl Fn() -> Result<()> + Send + 'static,
+        pace: impl Fn(usize) -> Result<()> + Send + 'static,
     ) -> Self {
         let sink = FileSink {
             file,
             encoder: Encoder::default(),
             warmer,
-            check: Box::new(check),
+            pace: Box::new(pace),
         };
 
         Self {

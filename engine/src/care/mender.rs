@@ -161,9 +161,13 @@ impl Shared {
 
     fn mend_shards(&self, stripes: &Stripes, shards: &[usize]) -> Result<Option<Error>> {
         let mut findings = Findings::default();
-        stripes.mend(shards, &mut findings, &mut |_| self.check_open())?;
+        stripes.mend(shards, &mut findings, &mut |bytes| self.pace_rebuild(bytes))?;
 
         Ok(findings.lost.into_iter().next())
+    }
+
+    fn pace_rebuild(&self, bytes: usize) -> Result<()> {
+        self.tuning.background.pass(bytes, || self.check_open())
     }
 
     /// Gives a file what it needs. A substitution may leave it in need of a restripe still.
@@ -177,7 +181,7 @@ impl Shared {
 
             let new = match survey.need(&old.placement) {
                 None => break,
-                Some(Need::Restripe) => self.restripe(&old)?,
+                Some(Need::Restripe) => self.restripe(&old, |bytes| self.pace_rebuild(bytes))?,
                 Some(Need::Substitute(slots)) => {
                     let new;
                     (new, loss) = self.substitute(&old, slots)?;
@@ -216,22 +220,21 @@ impl Shared {
         self.mend_shards(&new, &shards).map(|loss| (new, loss))
     }
 
-    /// Writes the same bytes again, on the disks of the moment.
-    pub fn restripe(&self, old: &Stripes) -> Result<Stripes> {
+    /// Writes the same bytes again, on the disks of the moment. `pace` hears of them, and may end it.
+    pub fn restripe(&self, old: &Stripes, pace: impl Fn(usize) -> Result<()>) -> Result<Stripes> {
         tracing::debug!(job = "restripe", file = %old);
         let mut writer =
             FileWriter::create(&self.array, old.file, FileId(self.manifest.allocate_id()))?;
         let mut bytes = Vec::new();
 
         for offset in (0..old.placement.length).step_by(COPY_BYTES) {
-            self.check_open()?;
-
             bytes.clear();
             old.read(
                 offset,
                 (old.placement.length - offset).min(COPY_BYTES as u64) as usize,
                 &mut bytes,
             )?;
+            pace(bytes.len())?;
             writer.append(&bytes)?;
         }
 

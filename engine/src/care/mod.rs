@@ -10,14 +10,12 @@ mod scrub;
 mod watch;
 
 pub use mender::Rebuild;
-pub use scrub::Scrub;
+pub use scrub::{Scrub, ScrubProgress};
 pub(crate) use watch::start_watchers;
 
 use parking_lot::Mutex;
 
-use crate::Options;
-use scrub::ScrubSettings;
-
+#[derive(Default)]
 pub(crate) struct Care {
     /// Held while a disk joins or leaves, or parity changes. Taken before all other locks.
     reshaping: Mutex<()>,
@@ -26,22 +24,6 @@ pub(crate) struct Care {
     /// Never held during I/O: the scheduler reads it.
     backlog: Mutex<mender::Backlog>,
     last_scrub: Mutex<Option<Scrub>>,
-    /// Unlike the engine's options, these may change while it runs.
-    scrub_settings: Mutex<ScrubSettings>,
-}
-
-impl Care {
-    pub fn new(options: &Options) -> Self {
-        Self {
-            reshaping: Mutex::default(),
-            scrubbing: Mutex::default(),
-            backlog: Mutex::default(),
-            last_scrub: Mutex::default(),
-            scrub_settings: Mutex::new(ScrubSettings::of(options)),
-        }
-    }
-
-    pub fn retune(&self, options: &Options) {
-        *self.scrub_settings.lock() = ScrubSettings::of(options);
-    }
+    /// Of the scrub that is under way.
+    scrub_progress: Mutex<Option<ScrubProgress>>,
 }

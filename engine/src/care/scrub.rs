@@ -1,19 +1,12 @@
 //! Reads everything from the media, parity too, and repairs what it can.
 
-use std::thread;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 use crate::array::Findings;
 use crate::codec::Decoder;
 use crate::manifest::{Edit, Key};
 use crate::shared::Shared;
-use crate::{Error, Options, Result};
-
-/// Shorter pauses add up until they are worth a sleep.
-const LEAST_PAUSE: Duration = Duration::from_millis(5);
-
-/// A scrub that was held up makes up for no more than this.
-const MOST_CREDIT: Duration = Duration::from_secs(1);
+use crate::{Error, Result};
 
 /// What a scrub found.
 #[derive(Clone, Debug)]
@@ -29,18 +22,14 @@ pub struct Scrub {
     pub lost: Vec<Error>,
 }
 
-pub(super) struct ScrubSettings {
-    pub interval: Option<Duration>,
-    bytes_a_second: usize,
-}
-
-impl ScrubSettings {
-    pub fn of(options: &Options) -> Self {
-        Self {
-            interval: options.scrub_interval,
-            bytes_a_second: options.scrub_rate,
-        }
-    }
+/// How far a scrub has come. The sizes are those of files, without parity.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ScrubProgress {
+    /// Checked, or merged away since it began.
+    pub done_bytes: u64,
+    /// All that there were when it began.
+    pub total_bytes: u64,
 }
 
 impl Shared {
@@ -60,7 +49,9 @@ impl Shared {
         self.array
             .despite_failures(|| self.manifest.scrub(&mut findings))?;
         self.log.scrub(&mut findings)?;
-        self.scrub_files(&mut findings)?;
+        let scrubbed = self.scrub_files(&mut findings);
+        *self.care.scrub_progress.lock() = None;
+        scrubbed?;
 
         let ended = SystemTime::now();
         self.record_scrub(ended)?;
@@ -90,26 +81,21 @@ impl Shared {
     }
 
     fn scrub_files(&self, findings: &mut Findings) -> Result<()> {
-        let mut paid_until = Instant::now();
-        let mut pace = |bytes: usize| {
-            let (now, rate) = (
-                Instant::now(),
-                self.care.scrub_settings.lock().bytes_a_second,
-            );
-            paid_until = paid_until.max(now - MOST_CREDIT)
-                + Duration::from_secs_f64(bytes as f64 / rate as f64);
-
-            let ahead = paid_until.saturating_duration_since(now);
-            if self.options.workers > 0 && ahead >= LEAST_PAUSE {
-                thread::sleep(ahead);
-            }
-
-            self.check_open()
-        };
+        let mut pace = |bytes| self.tuning.scrubs.pass(bytes, || self.check_open());
 
         // Ids alone are kept, so that a long scrub keeps no merged file alive.
-        let ids: Vec<_> = self.manifest.files().keys().copied().collect();
-        for id in ids {
+        let files: Vec<_> = (self.manifest.files().iter())
+            .map(|(&id, (_, file))| (id, file.length()))
+            .collect();
+        let mut progress = ScrubProgress {
+            done_bytes: 0,
+            total_bytes: files.iter().map(|(_, length)| length).sum(),
+        };
+
+        for (id, length) in files {
+            *self.care.scrub_progress.lock() = Some(progress);
+            progress.done_bytes += length;
+
             let Some((owner, file)) = self.manifest.files().get(&id).cloned() else {
                 continue;
             };
@@ -137,6 +123,10 @@ impl Shared {
         }
 
         Ok(())
+    }
+
+    pub fn scrub_progress(&self) -> Option<ScrubProgress> {
+        *self.care.scrub_progress.lock()
     }
 
     pub fn last_scrub(&self) -> Option<Scrub> {

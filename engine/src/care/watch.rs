@@ -28,7 +28,7 @@ pub(crate) fn start_watchers(
 
     let mut rests_until = Instant::now();
     let scrub = move |shared: &Shared| {
-        let interval = shared.care.scrub_settings.lock().interval;
+        let interval = shared.tuning.options().scrub_interval;
 
         if let Some(interval) = interval.filter(|_| Instant::now() >= rests_until)
             && let Err(error) = shared.scrub_if_due(interval)
@@ -51,6 +51,10 @@ fn call_the_roll(shared: &Shared) {
     }
     if shared.array.alarm.retirements() > before {
         shared.announce();
+    }
+
+    for member in shared.array.online() {
+        member.refresh_space();
     }
 }
 

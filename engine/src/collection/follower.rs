@@ -114,14 +114,32 @@ impl Collection {
     /// Begins a striped file. It is removed again unless an [`AttachmentEdit`] keeps it, and its
     /// writer fails once the engine is closed or the collection dropped.
     pub fn create_file(&self) -> Result<BlockWriter> {
+        let collection = self.clone();
+
+        self.create_file_paced_by(move |_| collection.check_live())
+    }
+
+    /// As [`create_file`](Self::create_file), for work that no flush waits for. Its writer sleeps to
+    /// keep to the [`background_rate`](crate::Options::background_rate).
+    pub fn create_throttled_file(&self) -> Result<BlockWriter> {
+        let collection = self.clone();
+
+        self.create_file_paced_by(move |bytes| {
+            (collection.shared.tuning.background).pass(bytes, || collection.check_live())
+        })
+    }
+
+    fn create_file_paced_by(
+        &self,
+        pace: impl Fn(usize) -> Result<()> + Send + 'static,
+    ) -> Result<BlockWriter> {
         let id = FileId(self.shared.manifest.allocate_id());
         let file = FileWriter::create(&self.shared.array, id, id)?;
-        let collection = self.clone();
 
         Ok(BlockWriter::to_file(
             file,
             Warmer::new(self.shared.cache.clone(), id, self.options().cache_writes),
-            move || collection.check_live(),
+            pace,
         ))
     }
 

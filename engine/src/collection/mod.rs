@@ -96,9 +96,9 @@ impl Collection {
         put + chain
     }
 
-    /// The settings of its engine.
-    pub fn options(&self) -> &Options {
-        &self.shared.options
+    /// The settings that its engine has now.
+    pub fn options(&self) -> Arc<Options> {
+        self.shared.tuning.options()
     }
 
     /// The key's current value.

@@ -71,7 +71,7 @@ fn merges(shared: &Shared, state: &CollectionState, claims: &Claims) -> Vec<Merg
     // Read before the shape, so that the shape has all that was flushed before the request.
     let compaction = state.compactions.lock().pending();
     let version = state.version();
-    let (shape, options) = (&version.shape, &shared.options);
+    let (shape, options) = (&version.shape, &*shared.tuning.options());
     let merge = |plan, sweep| Merge {
         plan,
         sweep,
@@ -135,9 +135,11 @@ fn first_range(
 
 /// Works out each collection's merge debt. The runs of bulk merges are no backlog, however many.
 pub(super) fn reckon_debts(shared: &Shared, claims_in: impl Fn(CollectionId) -> Claims) {
+    let options = shared.tuning.options();
+
     for state in shared.collections() {
         let version = state.version();
-        let runs = layout::debt(&version.shape, &claims_in(state.id).bulk, &shared.options);
+        let runs = layout::debt(&version.shape, &claims_in(state.id).bulk, &options);
         let follower = state.follower().map_or(0.0, |follower| follower.debt());
 
         state.set_debt(

@@ -29,7 +29,7 @@ pub(super) struct Output<'a> {
 
 impl<'a> Output<'a> {
     pub fn of_flush(collection: &'a Collection, shape: Arc<Shape>) -> Self {
-        let options = collection.options();
+        let options = &*collection.options();
 
         Self {
             collection,
@@ -43,7 +43,7 @@ impl<'a> Output<'a> {
     }
 
     pub fn of_merge(collection: &'a Collection, shape: Arc<Shape>, step: &Step) -> Self {
-        let options = collection.options();
+        let options = &*collection.options();
         let onto = shape
             .path(&step.range.start)
             .find(|run| run.id == step.output);
@@ -159,11 +159,13 @@ impl<'a> Output<'a> {
     fn add(&mut self, entry: Entry<'_>) -> Result<()> {
         let file = match &mut self.open {
             Some(file) => file,
-            absent => absent.insert(RunFileBuilder::new(
-                self.collection.create_file()?,
-                self.tree,
-                entry.key,
-            )),
+            absent => {
+                let out = match self.inputs.is_empty() {
+                    true => self.collection.create_file()?,
+                    false => self.collection.create_throttled_file()?,
+                };
+                absent.insert(RunFileBuilder::new(out, self.tree, entry.key))
+            }
         };
 
         file.add(entry)

@@ -39,6 +39,7 @@ struct Running {
     task: Task,
     urgency: Urgency,
     claims: Vec<Claim>,
+    began: Instant,
 }
 
 struct Failure {
@@ -122,6 +123,7 @@ impl Board {
             task: job.task(),
             urgency: job.urgency(),
             claims: job.claims(),
+            began: Instant::now(),
         });
 
         Some(job)
@@ -223,6 +225,14 @@ impl Shared {
                 .map(|failure| failure.error.clone())
                 .collect(),
         )
+    }
+
+    /// Whether one flush has been running since before `then`.
+    pub fn is_flushing_since(&self, then: Instant) -> bool {
+        let board = self.scheduler.board.lock();
+
+        (board.running.iter())
+            .any(|running| matches!(running.task, Task::Flush(_)) && running.began < then)
     }
 
     fn run(self: &Arc<Self>, job: Job) -> Result<()> {

@@ -57,6 +57,11 @@ struct Writer {
 }
 
 impl Log {
+    /// Returns once whoever is appending or syncing has finished.
+    pub fn wait_for_turn(&self) {
+        drop(self.writer.lock());
+    }
+
     /// Replays the logs that the manifest names, makes their copies agree, seals them, and starts a
     /// new one. `replay` gets each batch with its first sequence, and gives its number of entries.
     /// The logs must reach `flushed`, the last sequence in any run.

@@ -120,6 +120,11 @@ impl Manifest {
         }
     }
 
+    /// Returns once the edit under way, if any, has ended.
+    pub fn wait_for_turn(&self) {
+        drop(self.writer.lock());
+    }
+
     /// A number that no file, log or collection has.
     pub fn allocate_id(&self) -> u64 {
         self.next_id.fetch_add(1, Ordering::Relaxed)

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering;
 pub use collection::{CollectionStatus, Costs, LevelStatus, NodeStatus};
 
 use crate::shared::Shared;
-use crate::{DiskState, DiskStatus, Error, Rebuild, Scrub, Sequence};
+use crate::{DiskState, DiskStatus, Error, Rebuild, Scrub, ScrubProgress, Sequence};
 
 /// How an [`Engine`](crate::Engine) stands.
 #[derive(Clone, Debug)]
@@ -76,6 +76,8 @@ pub struct ArrayStatus {
     pub lost: Vec<Error>,
     /// The last scrub since the engine was opened.
     pub scrub: Option<Scrub>,
+    /// The scrub that is under way.
+    pub scrubbing: Option<ScrubProgress>,
 }
 
 impl Status {
@@ -134,6 +136,7 @@ impl ArrayStatus {
             rebuild,
             lost,
             scrub: shared.last_scrub(),
+            scrubbing: shared.scrub_progress(),
             warning: array.doubt().map(str::to_owned),
         }
     }

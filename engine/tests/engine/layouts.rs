@@ -74,7 +74,7 @@ impl Store {
     }
 
     fn reopen_idle(&mut self) {
-        let mut options = self.things.options().clone();
+        let mut options = self.things.options().as_ref().clone();
         options.idle_after = Some(Duration::ZERO);
         self.engine.close().unwrap();
         self.engine = Engine::open(self.disks.shared(), options).unwrap();
@@ -197,7 +197,10 @@ fn a_child_that_gets_little_keeps_neither_many_runs_nor_many_files_alive() {
 
     for round in 0..200 {
         store.load(&Vec::from_iter((340..400).chain([round])), Some(100));
-        assert_within_bounds(&store.things.status().root.unwrap(), store.things.options());
+        assert_within_bounds(
+            &store.things.status().root.unwrap(),
+            &store.things.options(),
+        );
     }
     assert!(store.things.status().file_bytes < 3 * 400 * 110);
 }
@@ -383,7 +386,7 @@ fn a_change_of_layout_is_durable_at_once_and_ends_in_that_layouts_shape() {
 
         let CollectionStatus { root, levels, .. } = store.things.status();
         assert_eq!(root.is_some(), matches!(layout, Layout::BufferTree(_)));
-        root.inspect(|root| assert_within_bounds(root, store.things.options()));
+        root.inspect(|root| assert_within_bounds(root, &store.things.options()));
         assert!(
             matches!(layout, Layout::BufferTree(_)) || levels.iter().all(|level| level.runs <= 1),
             "{levels:?}"

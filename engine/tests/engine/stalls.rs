@@ -292,3 +292,26 @@ fn a_synced_write_fails_with_a_sync_that_was_under_way() {
         assert!(writer.unwrap().join().unwrap().is_err());
     });
 }
+
+#[test]
+fn a_flush_that_hangs_with_no_parity_fails_the_check_for_life() {
+    let disks = Disks::formatted(1, 0);
+    let engine = impatient(&disks);
+    put(&engine, b"key", b"value", Durability::Synced);
+    (0..2).for_each(|_| engine.check_alive().unwrap());
+
+    let (release, held) = channel::bounded::<()>(0);
+    disks.0[0].observe(move |step| {
+        if step.action == Action::Write && step.file.ends_with(".shard") {
+            held.recv().unwrap_err();
+        }
+        Verdict::Proceed
+    });
+
+    std::thread::scope(|scope| {
+        let _release = release;
+        scope.spawn(|| engine.flush().unwrap());
+        eventually(|| engine.check_alive().is_err());
+    });
+    engine.check_alive().unwrap();
+}

@@ -41,13 +41,13 @@ impl<'a> Context<'a> {
         key_field: &'a str,
         access: &'a Access,
         interrupt: &'a Interrupt,
-        explain: bool,
+        trace: Trace,
     ) -> Self {
         Self {
             view,
             access,
             interrupt,
-            trace: Trace::new(explain),
+            trace,
             documents: view.len() as f64,
             key_field,
             sample: OnceCell::new(),

@@ -1,6 +1,7 @@
-//! The record of what a query did, for `explain`.
+//! The record of what a query did, for `explain` and for the log of slow queries.
 
 use std::cell::{Cell, RefCell};
+use std::time::Instant;
 
 use serde::Serialize;
 
@@ -8,12 +9,13 @@ use crate::Result;
 use crate::segment::NamedIndex;
 
 /// One step that ran.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub(super) struct Operator {
     operator: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     index: Option<String>,
-    estimated_rows: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    estimated_rows: Option<u64>,
     rows: u64,
     /// The rows of an index that it went through to find those.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -27,10 +29,18 @@ pub(super) struct Operator {
 
 impl Operator {
     pub fn new(operator: &'static str, estimated_rows: f64, rows: u64) -> Self {
+        Self::perhaps_estimated(operator, Some(estimated_rows), rows)
+    }
+
+    pub fn perhaps_estimated(
+        operator: &'static str,
+        estimated_rows: Option<f64>,
+        rows: u64,
+    ) -> Self {
         Self {
             operator,
             index: None,
-            estimated_rows: estimated_rows.round() as u64,
+            estimated_rows: estimated_rows.map(|rows| rows.round() as u64),
             rows,
             rows_seen: None,
             abandoned: false,
@@ -75,17 +85,27 @@ pub(super) struct Explanation {
 }
 
 pub(super) struct Trace {
-    /// In the order in which they finished. `None` when nobody asked.
-    operators: Option<RefCell<Vec<Operator>>>,
+    /// In the order in which they finished.
+    operators: RefCell<Vec<Operator>>,
+    /// Whether the request asks for them.
+    is_asked: bool,
+    /// Estimates take time, so a query that does not ask is traced only once it has become slow.
+    slow_from: Option<Instant>,
     documents_read: Cell<u64>,
 }
 
 impl Trace {
-    pub fn new(enabled: bool) -> Self {
+    pub fn new(is_asked: bool, slow_from: Option<Instant>) -> Self {
         Self {
-            operators: enabled.then(RefCell::default),
+            operators: RefCell::default(),
+            is_asked,
+            slow_from,
             documents_read: Cell::new(0),
         }
+    }
+
+    pub fn is_slow(&self) -> bool {
+        self.slow_from.is_some_and(|from| Instant::now() >= from)
     }
 
     /// Returns how many have been read, this one included.
@@ -94,32 +114,38 @@ impl Trace {
         self.documents_read.get()
     }
 
-    /// Calls `describe` only under `explain`, so it may ask for estimates that the plan did not need.
+    /// Calls `describe` only while it is tracing, so it may ask for estimates that the plan did not need.
     pub fn record(&self, describe: impl FnOnce() -> Result<Operator>) -> Result<()> {
         self.record_any(|| describe().map(Some))
     }
 
     /// [`record`](Self::record), for a step that may have done nothing.
     pub fn record_any(&self, describe: impl FnOnce() -> Result<Option<Operator>>) -> Result<()> {
-        if let Some(operators) = &self.operators {
+        if self.is_asked || self.is_slow() {
             let operator = describe()?;
-            operators.borrow_mut().extend(operator);
+            self.operators.borrow_mut().extend(operator);
         }
         Ok(())
     }
 
+    /// The plan for the reply, if that is to have one.
     pub fn finish(&self) -> Option<Explanation> {
-        let operators = self.operators.as_ref()?.take();
+        self.is_asked.then(|| self.after(Vec::new()))
+    }
+
+    /// The plan, with `operators` before those that were recorded.
+    pub fn after(&self, mut operators: Vec<Operator>) -> Explanation {
+        operators.extend(self.operators.borrow().iter().cloned());
 
         let mut indexes = Vec::new();
         for operator in &operators {
             operator.collect_indexes(&mut indexes);
         }
 
-        Some(Explanation {
+        Explanation {
             indexes,
             docs_read: self.documents_read.get(),
             operators,
-        })
+        }
     }
 }

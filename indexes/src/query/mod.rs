@@ -22,8 +22,11 @@ mod ranking;
 mod reply;
 mod request;
 
+use std::time::Instant;
+
 use self::context::{Access, Context};
 use self::execute::Query;
+use self::explain::Trace;
 use self::plan::Plan;
 use self::ranking::Ranking;
 use self::request::Request;
@@ -55,6 +58,28 @@ impl Default for Limits {
     }
 }
 
+/// Learns the plan of a query if that turns out slow, whether it then succeeds or not.
+#[derive(Debug, Default)]
+pub struct Watch {
+    slow_from: Option<Instant>,
+    plan: Option<serde_json::Value>,
+}
+
+impl Watch {
+    /// For a query that is slow if it still runs at `slow_from`. The default finds none slow.
+    pub fn new(slow_from: Instant) -> Self {
+        Self {
+            slow_from: Some(slow_from),
+            plan: None,
+        }
+    }
+
+    /// The plan in the form of `explain`, less those steps that ended in time and searched no index.
+    pub fn plan(&self) -> Option<&serde_json::Value> {
+        self.plan.as_ref()
+    }
+}
+
 /// Answers a request from one view. `key_field` names the member that holds each document's key.
 pub fn run(
     view: &View,
@@ -63,14 +88,33 @@ pub fn run(
     limits: &Limits,
     interrupt: &Interrupt,
 ) -> Result<Vec<u8>> {
+    let watch = &mut Watch::default();
+
+    run_watched(view, key_field, request, limits, interrupt, watch)
+}
+
+/// As [`run`], under a [`Watch`].
+pub fn run_watched(
+    view: &View,
+    key_field: &str,
+    request: &[u8],
+    limits: &Limits,
+    interrupt: &Interrupt,
+    watch: &mut Watch,
+) -> Result<Vec<u8>> {
     interrupt.check()?;
 
     let request = Request::parse(request, view)?;
-    let context = Context::new(view, key_field, &request.access, interrupt, request.explain);
+    let trace = Trace::new(request.explain, watch.slow_from);
+    let context = Context::new(view, key_field, &request.access, interrupt, trace);
     let ranking = Ranking::new(&context, &request)?;
     let plan = Plan::new(&context, &request.filter)?;
 
-    Query::new(&plan, &request, &ranking, limits).answer()
+    let query = Query::new(&plan, &request, &ranking, limits);
+    let answer = query.answer();
+    watch.plan = plan.explain_if_slow().map(|plan| serde_json::json!(plan));
+
+    answer
 }
 
 /// Reads a filter, whose `$search` may name any text index of the view.
@@ -89,7 +133,13 @@ pub fn matching_keys(
     interrupt.check()?;
 
     let filter = plan::normalize(parse_filter(view, filter)?);
-    let context = Context::new(view, key_field, &Access::Auto, interrupt, false);
+    let context = Context::new(
+        view,
+        key_field,
+        &Access::Auto,
+        interrupt,
+        Trace::new(false, None),
+    );
 
     execute::all_keys(&Plan::new(&context, &filter)?, visit)
 }

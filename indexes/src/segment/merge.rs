@@ -59,11 +59,11 @@ fn renumbered(ordinals: &Ordinals, map: &OrdinalMap) -> Ordinals {
         .collect()
 }
 
-/// A writer to where a segment of this age lives.
+/// A writer to where a segment of this age lives, for any work but a flush.
 pub(super) fn writer_for(age: Age, collection: &Collection) -> Result<BlockWriter> {
     match age {
         Age::Fresh { .. } => Ok(BlockWriter::in_memory()),
-        Age::Stored { .. } => Ok(collection.create_file()?),
+        Age::Stored { .. } => Ok(collection.create_throttled_file()?),
     }
 }
 
@@ -84,7 +84,10 @@ impl Keeper {
             });
         }
 
-        let mut out = writer_for(age, collection)?;
+        let mut out = match (inputs[0].segment.age, age) {
+            (Age::Fresh { .. }, Age::Stored { .. }) => collection.create_file()?,
+            _ => writer_for(age, collection)?,
+        };
         let (keys, maps) = merge_keys(inputs, &mut out)?;
 
         let mut components = Vec::new();

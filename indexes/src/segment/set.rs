@@ -93,7 +93,7 @@ impl IndexSet {
         registry: Arc<Registry>,
     ) -> Result<Self> {
         let state = catalog::load(&collection, &registry)?;
-        let keeper = Arc::new(Keeper::new(key_type, state, collection.options())?);
+        let keeper = Arc::new(Keeper::new(key_type, state, &collection.options())?);
         collection.follow(keeper.clone())?;
 
         Ok(Self {

@@ -1,12 +1,12 @@
 //! Bad requests, cursors, and the bounds on a query.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 use terrace_indexes::Error;
 use terrace_indexes::json::Json;
 use terrace_indexes::plugin::Interrupt;
-use terrace_indexes::query::{self, Limits};
+use terrace_indexes::query::{self, Limits, Watch};
 
 use crate::database::{Database, KEY_FIELD, index, keys_of, with};
 
@@ -181,6 +181,33 @@ fn a_query_stops_at_its_deadline() {
 
     let result = query::run(&view, KEY_FIELD, b"{}", &Limits::default(), &interrupt);
     assert!(matches!(result, Err(Error::TimedOut)));
+}
+
+#[test]
+fn a_watch_learns_the_plan_of_a_slow_query_even_if_it_fails() {
+    let view = things().view();
+    let request = br#"{"filter": {"n": {"$lt": 50}}, "facets": ["text"], "use": ["n"]}"#;
+    let watched = |slow_from, reply_bytes| {
+        let limits = Limits {
+            reply_bytes,
+            ..Limits::default()
+        };
+        let (watch, interrupt) = (&mut Watch::new(slow_from), Interrupt::never());
+        let outcome = query::run_watched(&view, KEY_FIELD, request, &limits, &interrupt, watch);
+
+        (
+            outcome.is_ok(),
+            watch.plan().map(|plan| plan["indexes"].clone()),
+        )
+    };
+
+    let now = Instant::now();
+    assert_eq!(
+        watched(now + Duration::from_hours(1), 1 << 20),
+        (true, None)
+    );
+    assert_eq!(watched(now, 1 << 20), (true, Some(json!(["n"]))));
+    assert_eq!(watched(now, 10), (false, Some(json!(["n"]))));
 }
 
 #[test]

@@ -8,15 +8,14 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use terrace_config::{Config, DEFAULT_LISTEN};
+use terrace_config::{Config, DEFAULT_LISTEN, LogLevel};
 use terrace_engine::Durability;
 use terrace_indexes::document::KeyType;
 use terrace_indexes::json::Json;
 use terrace_indexes::plugin::Interrupt;
-use tracing::Level;
 
 use super::output::{self, counted};
-use super::query;
+use super::{daemon, query};
 use crate::database::{Collection, Database, Definition};
 use crate::service::{self, Source, Stop, array};
 
@@ -71,6 +70,7 @@ const TOUR: [(&str, &str); 5] = [
 ];
 
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  terrace demo --dir /tmp/terrace-demo --listen 127.0.0.1:8000")]
 pub(super) struct Arguments {
     /// Where to keep the six folders that stand for disks
     #[arg(long, default_value = "terrace-demo")]
@@ -81,7 +81,6 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
-    service::start_log(Level::WARN);
     let stop = Stop::on_signals()?;
 
     let folder = std::path::absolute(&arguments.dir).context("cannot find the folder of --dir")?;
@@ -90,10 +89,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
             .map(|number| folder.join(format!("disk{number}")))
             .collect(),
     );
-    config.server.listen = arguments.listen;
+    config.log.level = LogLevel::Warn;
+    daemon::listen_on(&mut config, Some(arguments.listen))?;
+    service::log::start(&config.log);
     array::format_on_first_use(&config)?;
 
-    service::run(&config, Source::default(), &stop, |steward, address| {
+    service::run(&config, Source::default(), &stop, |steward, url| {
         output::print(format_args!(
             "The array is six folders in {}. Any two of them can be lost.",
             folder.display()
@@ -105,7 +106,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         for (title, request) in TOUR {
             show(&places, title, request)?;
         }
-        invite(address, &arguments.dir)
+        invite(url, &arguments.dir)
     })
 }
 
@@ -173,24 +174,24 @@ fn show(places: &Collection, title: &str, request: &str) -> Result<()> {
     ))
 }
 
-fn invite(address: SocketAddr, folder: &Path) -> Result<()> {
+fn invite(url: &str, folder: &Path) -> Result<()> {
     let program = std::env::args_os()
         .next()
         .map_or("terrace".into(), |path| path.to_string_lossy().into_owned());
-    let url = if address == DEFAULT_LISTEN {
+    let flag = if url == format!("http://{DEFAULT_LISTEN}") {
         String::new()
     } else {
-        format!(" --url http://{address}")
+        format!(" --url {url}")
     };
 
     output::print(format_args!(
         r#"
-Serving on http://{address} until Ctrl-C. In another terminal, try:
+Serving on {url} until Ctrl-C. Open that address for the console, or in another terminal try:
 
-  curl http://{address}/v1/collections/{COLLECTION}/docs/42
-  curl http://{address}/v1/collections/{COLLECTION}/query -d '{{"filter": {{"city": "Hanoi"}}, "limit": 2}}'
-  {program} query {COLLECTION} --sort -rating --fields name,city,rating --limit 5{url}
-  {program} status{url}
+  curl {url}/v1/collections/{COLLECTION}/docs/42
+  curl {url}/v1/collections/{COLLECTION}/query -d '{{"filter": {{"city": "Hanoi"}}, "limit": 2}}'
+  {program} query {COLLECTION} --sort -rating --fields name,city,rating --limit 5{flag}
+  {program} status{flag}
 
 Then stop it, move two disks out of {}, and run it again: the answers stay the same."#,
         folder.display(),

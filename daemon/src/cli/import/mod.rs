@@ -21,7 +21,8 @@ use encoding_rs::Encoding;
 use indicatif::HumanCount;
 use terrace_indexes::json::Json;
 
-use super::client::{Client, Connection};
+use super::client::Client;
+use super::connection::Connection;
 use super::output::{self, counted};
 use ndjson::Ndjson;
 use source::Source;

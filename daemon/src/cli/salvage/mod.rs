@@ -22,6 +22,7 @@ use crate::database::{JsonPatches, name};
 use folder::Lines;
 
 #[derive(clap::Args)]
+#[command(after_help = "Example:\n  terrace salvage --config terrace.toml --output rescued")]
 pub(super) struct Arguments {
     /// The configuration file
     #[arg(long, value_name = "FILE")]

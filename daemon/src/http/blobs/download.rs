@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use futures_util::stream;
 use hyper::header::{
     ACCEPT_RANGES, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_SECURITY_POLICY, CONTENT_TYPE,
-    HeaderValue, IF_RANGE, RANGE, X_CONTENT_TYPE_OPTIONS,
+    HeaderValue, IF_RANGE, RANGE,
 };
 use hyper::{HeaderMap, StatusCode};
 use terrace_engine::{Blob, Sequence};
@@ -51,6 +51,10 @@ async fn serve(call: &Call, has_body: bool) -> Reply {
     if condition.excludes(Some(version)) {
         let response = StatusCode::NOT_MODIFIED.into_response();
         return Ok(etag::attach(version, response));
+    }
+
+    if length > STEP_BYTES as u64 {
+        call.allow_pauses(MAX_PAUSE);
     }
 
     let response = match has_body.then(|| wanted(&call.headers, &blob)) {
@@ -95,7 +99,6 @@ fn described(blob: &Blob, length: u64, body: Body) -> Response {
         (CONTENT_TYPE, content_type.unwrap_or(fixed(DEFAULT_TYPE))),
         (CONTENT_LENGTH, length.into()),
         (ACCEPT_RANGES, fixed("bytes")),
-        (X_CONTENT_TYPE_OPTIONS, fixed("nosniff")),
         (CONTENT_SECURITY_POLICY, fixed(POLICY)),
     ];
     (headers, body).into_response()

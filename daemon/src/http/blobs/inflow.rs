@@ -5,7 +5,7 @@ use std::io::{self, BufRead, Read};
 use axum::body::Bytes;
 use flate2::bufread::MultiGzDecoder;
 
-use crate::http::body::{Compression, ZSTD_WINDOW_LOG, zstd_decoder};
+use crate::http::body::{Compression, zstd_decoder};
 
 /// The latest piece. Once that is used up, reading gives `WouldBlock`, and a decoder resumes later.
 #[derive(Default)]
@@ -37,15 +37,6 @@ impl Inflow {
             Some(Compression::Gzip) => Self::Gzip(MultiGzDecoder::new(feed).into()),
             Some(Compression::Zstd) => Self::Zstd(zstd_decoder(feed)?),
         })
-    }
-
-    /// The most memory that a decoder takes: its window, and its tables.
-    pub fn buffer_bytes(compression: Option<Compression>) -> usize {
-        match compression {
-            None => 0,
-            Some(Compression::Gzip) => 64 << 10,
-            Some(Compression::Zstd) => (1 << ZSTD_WINDOW_LOG) + (512 << 10),
-        }
     }
 
     /// Gives a hungry decoder its next piece, or the news that there is none.

@@ -1,15 +1,24 @@
 //! Lists a collection's blobs, a page at a time.
 
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
 
-use super::Description;
+use super::BlobDescription;
 use crate::http::call::Call;
 use crate::http::parameters::Parameters;
 use crate::http::problem::Problem;
 use crate::http::reply::{self, Reply};
 
-const DEFAULT_LIMIT: usize = 100;
-const MAX_LIMIT: usize = 1000;
+pub(in crate::http) const DEFAULT_LIMIT: usize = 100;
+pub(in crate::http) const MAX_LIMIT: usize = 1000;
+
+#[derive(Serialize, JsonSchema)]
+pub(in crate::http) struct Blobs<'a> {
+    /// In order of name.
+    blobs: Vec<BlobDescription<'a>>,
+    /// The `after` of the next page, if there is one.
+    next: Option<&'a str>,
+}
 
 pub(in crate::http) struct Page {
     prefix: String,
@@ -60,8 +69,8 @@ pub(in crate::http) async fn list(call: Call<Page>) -> Reply {
     let has_more = blobs.len() > page.limit;
     blobs.truncate(page.limit);
 
-    reply::ok(&json!({
-        "blobs": blobs.iter().map(Description::of).collect::<Vec<_>>(),
-        "next": blobs.last().filter(|_| has_more).map(|last| last.name()),
-    }))
+    reply::ok(&Blobs {
+        blobs: blobs.iter().map(BlobDescription::of).collect(),
+        next: blobs.last().filter(|_| has_more).map(|last| last.name()),
+    })
 }

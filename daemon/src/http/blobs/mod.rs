@@ -10,17 +10,19 @@ mod range;
 mod transfers;
 mod upload;
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use terrace_engine::{Blob, Durability};
 
 pub(super) use download::{get, head};
-pub(super) use listing::list;
+pub(super) use listing::{Blobs, DEFAULT_LIMIT, MAX_LIMIT, list};
 pub(super) use transfers::Transfers;
 pub(super) use upload::put;
 
 use super::call::Call;
 use super::etag;
 use super::reply::{self, Reply};
+use super::turns::Lane;
 
 /// A transfer of up to this much takes nothing from the budget, and so never queues behind others.
 const SMALL_BYTES: usize = 32 << 10;
@@ -28,16 +30,15 @@ const SMALL_BYTES: usize = 32 << 10;
 /// What a transfer reads from the disks, or writes to them, in one step.
 const STEP_BYTES: usize = 256 << 10;
 
-/// The names of the fields are part of the HTTP interface.
-#[derive(Serialize)]
-struct Description<'a> {
+#[derive(Serialize, JsonSchema)]
+pub(super) struct BlobDescription<'a> {
     name: &'a str,
     bytes: u64,
     content_type: &'a str,
     etag: String,
 }
 
-impl<'a> Description<'a> {
+impl<'a> BlobDescription<'a> {
     fn of(blob: &'a Blob) -> Self {
         Self {
             name: blob.name(),
@@ -50,8 +51,10 @@ impl<'a> Description<'a> {
 
 pub(super) async fn delete(call: Call<Durability>) -> Reply {
     let (collection, condition) = (call.collection()?, etag::condition(&call.headers)?);
-    call.blocking(|| collection.delete_blob(call.segment("name"), &condition))
-        .await?;
+    call.blocking(Lane::Write, || {
+        collection.delete_blob(call.segment("name"), &condition)
+    })
+    .await?;
 
     reply::no_content()
 }

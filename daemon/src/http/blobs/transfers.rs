@@ -3,6 +3,7 @@
 //! A transfer asks once, for all that it will need, so none that has begun waits for another.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -10,7 +11,7 @@ use tokio::time::timeout;
 
 use super::STEP_BYTES;
 use crate::database;
-use crate::http::MAX_QUEUE_TIME;
+use crate::http::LiveSettings;
 use crate::http::problem::{Code, Problem};
 
 /// Each thread keeps megabytes with the allocator, and a few steps at once keep the disks busy.
@@ -23,6 +24,7 @@ pub(in crate::http) struct Transfers {
     steps: Arc<Semaphore>,
     /// The one runtime whose threads take the steps of all connections.
     runtime: Handle,
+    settings: LiveSettings,
 }
 
 /// Memory, counted in KiB.
@@ -32,9 +34,10 @@ struct Pool {
 }
 
 impl Transfers {
-    pub fn new(bytes: usize, runtime: Handle) -> Self {
+    pub fn new(bytes: usize, runtime: Handle, settings: LiveSettings) -> Self {
         Self {
             runtime,
+            settings,
             all: Pool::new(bytes),
             uploads: Pool::new(bytes / 4 * 3),
             steps: Arc::new(Semaphore::new(MAX_STEPS)),
@@ -42,17 +45,24 @@ impl Transfers {
     }
 
     pub(super) async fn for_download(&self, bytes: usize) -> Result<OwnedSemaphorePermit, Problem> {
-        self.all.reserve(bytes).await
+        self.all.reserve(bytes, self.patience()).await
     }
 
     pub(super) async fn for_upload(
         &self,
         bytes: usize,
     ) -> Result<[OwnedSemaphorePermit; 2], Problem> {
-        let share = self.uploads.reserve(bytes).await?;
-        let memory = self.all.reserve(share.num_permits() << 10).await?;
+        let share = self.uploads.reserve(bytes, self.patience()).await?;
+        let memory = self
+            .all
+            .reserve(share.num_permits() << 10, self.patience())
+            .await?;
 
         Ok([share, memory])
+    }
+
+    fn patience(&self) -> Duration {
+        self.settings.load().server.queue_timeout
     }
 
     /// Runs one step's work on the disks, in turn.
@@ -94,10 +104,14 @@ impl Pool {
     }
 
     /// Waits, in turn, for `bytes`, or for the whole pool if that is less.
-    async fn reserve(&self, bytes: usize) -> Result<OwnedSemaphorePermit, Problem> {
+    async fn reserve(
+        &self,
+        bytes: usize,
+        patience: Duration,
+    ) -> Result<OwnedSemaphorePermit, Problem> {
         let wanted = (bytes >> 10).min(self.total as usize) as u32;
 
-        match timeout(MAX_QUEUE_TIME, self.free.clone().acquire_many_owned(wanted)).await {
+        match timeout(patience, self.free.clone().acquire_many_owned(wanted)).await {
             Ok(Ok(permit)) => Ok(permit),
             _ => Err(Problem::new(
                 Code::Overloaded,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use axum::body::{Body, Bytes, HttpBody};
+use axum::body::{Bytes, HttpBody};
 use axum::extract::{Request, State};
 use axum::response::{IntoResponse, Response};
 use hyper::header::{CONNECTION, CONTENT_RANGE, CONTENT_TYPE, EXPECT};
@@ -11,22 +11,21 @@ use hyper::{HeaderMap, StatusCode};
 use terrace_engine::{Durability, Sequence};
 
 use super::inflow::{Inflow, Stop};
-use super::{Description, SMALL_BYTES, STEP_BYTES};
+use super::{BlobDescription, SMALL_BYTES, STEP_BYTES};
 use crate::database::Upload;
 use crate::http::body::{self, Compression};
 use crate::http::call::Call;
+use crate::http::connection::LARGE_BUFFER_BYTES;
+use crate::http::incoming::Incoming;
 use crate::http::problem::Problem;
 use crate::http::reply::{self, Reply};
 use crate::http::{Shared, etag};
 
 pub(super) const DEFAULT_TYPE: &str = "application/octet-stream";
 
-/// What a connection's own buffer grows to, while a long body comes fast.
-const CONNECTION_BYTES: usize = 400 << 10;
-
 /// A body, of which the start may have been read ahead.
 struct Source {
-    body: Body,
+    body: Incoming,
     ahead: Vec<u8>,
     has_ended: bool,
 }
@@ -55,7 +54,7 @@ impl Source {
             return Ok(None);
         }
 
-        let piece = body::next_piece(&mut self.body).await?;
+        let piece = self.body.next(|| false).await?;
         self.has_ended = piece.is_none();
         Ok(piece)
     }
@@ -65,7 +64,7 @@ pub(in crate::http) async fn put(State(shared): State<Arc<Shared>>, request: Req
     let (head, body) = request.into_parts();
     let mut source = Source {
         has_ended: body.is_end_stream(),
-        body,
+        body: Incoming::new(body, shared.settings.load().server.client_timeout),
         ahead: Vec::new(),
     };
 
@@ -87,11 +86,11 @@ async fn store(shared: &Arc<Shared>, head: Parts, source: &mut Source) -> Reply 
     let mut upload = begin(&call).await?;
     source.read_ahead().await?;
 
-    let buffers = upload.buffer_bytes() + Inflow::buffer_bytes(compression);
+    let buffers = upload.buffer_bytes() + compression.map_or(0, Compression::buffer_bytes);
     let reservation = match source.has_ended && compression.is_none() {
         true => None,
         false => {
-            let bytes = buffers + STEP_BYTES + CONNECTION_BYTES;
+            let bytes = buffers + STEP_BYTES + LARGE_BUFFER_BYTES;
             Some(shared.transfers.for_upload(bytes).await?)
         }
     };
@@ -120,7 +119,7 @@ async fn store(shared: &Arc<Shared>, head: Parts, source: &mut Source) -> Reply 
         false => StatusCode::OK,
     };
 
-    let response = reply::with_status(status, &Description::of(&blob))?;
+    let response = reply::with_status(status, &BlobDescription::of(&blob))?;
     Ok(etag::attach(Sequence(blob.version()), response))
 }
 

@@ -27,10 +27,6 @@ impl Daemon {
         self.call("POST", "/v1/admin/flush", "").json(200);
     }
 
-    fn path(&self, name: &str) -> PathBuf {
-        self.folder.path().join(name)
-    }
-
     fn files_on(&self, disk: &str) -> Vec<PathBuf> {
         let entries = fs::read_dir(self.path(disk)).unwrap();
 
@@ -41,13 +37,6 @@ impl Daemon {
     fn unmount(&self, disk: &str) {
         fs::rename(self.path(disk), self.path(&format!("{disk}.away"))).unwrap();
         fs::create_dir(self.path(disk)).unwrap();
-    }
-
-    fn configure(&self, from: &str, to: &str) {
-        let text = fs::read_to_string(self.path("terrace.toml")).unwrap();
-        assert!(text.contains(from));
-
-        fs::write(self.path("terrace.toml"), text.replace(from, to)).unwrap();
     }
 
     fn restart(&mut self) {
@@ -118,7 +107,10 @@ fn an_unmounted_disk_is_not_written_to_until_it_is_replaced() {
         &["degraded", since, "is it mounted?", "What to do: mount"],
     );
 
-    succeeded(daemon.run(&["disk", "replace", "./d1/"]));
+    daemon.assert_prints(
+        &["disk", "replace", "./d1/", "--wait"],
+        &["the array is healthy"],
+    );
     daemon.wait_until_healthy();
     daemon.unmount("d0");
     daemon.restart();
@@ -187,7 +179,7 @@ fn a_disk_route_takes_one_path_that_is_fit_for_it() {
 }
 
 #[test]
-fn a_reload_takes_all_of_the_array_table_or_none_and_names_what_needs_a_restart() {
+fn a_reload_takes_all_that_it_can_or_nothing_and_names_what_needs_a_restart() {
     let daemon = Daemon::start("");
     let reload = || daemon.call("POST", "/v1/admin/reload", "");
 
@@ -204,15 +196,22 @@ fn a_reload_takes_all_of_the_array_table_or_none_and_names_what_needs_a_restart(
     // Four disks would have parity 2 by default.
     daemon.configure("parity = 3", "");
     daemon.configure("1MiB", "2MiB");
+    daemon.configure("128MiB", "256MiB");
     assert_eq!(
         reload().json(200),
-        json!({"applied": ["array.disks", "array.scrub_interval"], "needs_restart": ["server.max_body"]})
+        json!({"applied": ["server.max_body", "array.disks", "array.scrub_interval"], "needs_restart": ["engine.memory"]})
     );
     assert_eq!(daemon.array()["parity"], 1);
     daemon.assert_prints(
         &["reload"],
-        &["unchanged", "restart is needed to apply server.max_body"],
+        &[
+            "No setting was changed",
+            "restart is needed to apply engine.memory.",
+        ],
     );
+    daemon
+        .call("PUT", "/v1/collections/things", " ".repeat(3 << 19))
+        .json(201);
     eventually("a scheduled scrub", || {
         daemon.array()["last_scrub"].as_object().map(drop)
     });

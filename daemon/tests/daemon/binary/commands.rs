@@ -118,6 +118,56 @@ fn query_and_status_print_tables_or_json() {
 }
 
 #[test]
+fn indexes_are_created_listed_and_dropped() {
+    let daemon = Daemon::start("");
+    let run = |line: &str| daemon.run(&Vec::from_iter(line.split(' ')));
+    let json = |line| serde_json::from_str::<Value>(&succeeded(run(line))).unwrap();
+    succeeded(run("collection create books"));
+    let books = r#"[{"year": 1866, "title": "Crimes"}, {"year": 1866, "title": "Toilers"}]"#;
+    daemon
+        .call("POST", "/v1/collections/books/docs", books)
+        .json(200);
+
+    succeeded(run(
+        "index create books words --kind text --fields title --option language=english",
+    ));
+    let created =
+        json(r#"index create books years {"kind":"bitmap","fields":["year"]} --kind btree --json"#);
+    assert_eq!([&created["kind"], &created["state"]], ["btree", "ready"]);
+    assert_failed(
+        run("index create books once --kind btree --fields year --option unique=true"),
+        &["year = 1866"],
+    );
+    assert_failed(run("index show books ../docs/a"), &["an index"]);
+
+    let listed = succeeded(run("index list books"));
+    assert!(
+        listed.lines().count() == 3 && listed.contains(r#"language="english""#),
+        "{listed}"
+    );
+    let plan = succeeded(run(
+        r#"query books --filter {"year":1866} --use years --explain"#,
+    ));
+    assert!(
+        plan.contains("index     years") && plan.contains("Read 2 documents."),
+        "{plan}"
+    );
+
+    assert_eq!(
+        json("index drop books words --json"),
+        json!({"dropped": "words"})
+    );
+    assert_eq!(
+        json("index list books --json")["indexes"]
+            .as_array()
+            .unwrap()
+            .len(),
+        1
+    );
+    assert_eq!(json("flush --json"), json!({"done": true}));
+}
+
+#[test]
 fn a_closed_pipe_ends_a_command_quietly() {
     let daemon = Daemon::start("");
     let (reader, writer) = std::io::pipe().unwrap();

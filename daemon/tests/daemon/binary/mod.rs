@@ -1,5 +1,6 @@
 //! The real binary, on folders and a loopback port of its own.
 
+mod access;
 mod array;
 mod blobs;
 mod commands;
@@ -7,10 +8,11 @@ mod expiry;
 mod http;
 mod import;
 mod salvage;
+mod service;
 
 use std::fs::{self, File};
 use std::io::{Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
@@ -165,6 +167,17 @@ impl Daemon {
         eventually("readiness", || {
             (self.call("GET", "/readyz", "").status == 200).then_some(())
         });
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    fn configure(&self, from: &str, to: &str) {
+        let text = fs::read_to_string(self.path("terrace.toml")).unwrap();
+        assert!(text.contains(from));
+
+        fs::write(self.path("terrace.toml"), text.replace(from, to)).unwrap();
     }
 
     fn signal(&self, signal: &str) {

@@ -25,6 +25,7 @@ pub(super) use self::source::Cover;
 use self::cost::{Fetch, Reading};
 use self::source::Source;
 use super::context::{Access, Context};
+use super::explain::Explanation;
 use crate::Result;
 use crate::document::{Document, Path};
 use crate::filter::Filter;
@@ -166,6 +167,19 @@ impl<'a> Plan<'a> {
                 .collect(),
             Pending::All => self.conjuncts.iter().flat_map(paths).collect(),
         }
+    }
+
+    /// What a slow query did: the searches that it made before it became so, and all that ended later.
+    pub fn explain_if_slow(&self) -> Option<Explanation> {
+        let mut searches = Vec::new();
+        if !self.context.trace.is_slow() {
+            return None;
+        }
+
+        for source in &self.sources {
+            source.list_unexplained(self.context, &mut searches);
+        }
+        Some(self.context.trace.after(searches))
     }
 
     /// Whether a candidate matches, given what is still to be checked of it.

@@ -219,6 +219,10 @@ impl<'a> Route<'a> {
         }
     }
 
+    pub(super) fn steps(&self) -> &[Rc<Source<'a>>] {
+        &self.steps
+    }
+
     /// Adds to the trace what its sources did since the last call.
     pub fn record(&self, context: &Context<'_>) -> Result<()> {
         context.trace.record_any(|| self.explain(context))

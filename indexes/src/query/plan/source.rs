@@ -250,6 +250,21 @@ impl<'a> Source<'a> {
         Ok(Some(operator.with_inputs(inputs)))
     }
 
+    /// Adds the searches that have not been explained. It makes no new estimate, so it cannot fail.
+    pub fn list_unexplained(&self, context: &Context<'_>, searches: &mut Vec<Operator>) {
+        if let (Some(index), Some(rows)) = (self.index(), self.rows.take()) {
+            let estimated = self
+                .guess
+                .get()
+                .map(|it| it.selectivity * context.documents);
+            searches.push(Operator::perhaps_estimated("index", estimated, rows).on(index));
+        }
+
+        for source in self.routes().iter().flat_map(Route::steps) {
+            source.list_unexplained(context, searches);
+        }
+    }
+
     pub fn cover(&self, paths: &[&Path]) -> Option<Cover<'_>> {
         match &self.origin {
             Origin::Index { index, selection } if index.index.covers(paths) => Some(Cover {

@@ -1,19 +1,18 @@
 //! Keeps web pages away from a daemon that has no authentication.
 //!
 //! A page can make a browser call a loopback address. The browser then names the page in `Origin`,
-//! or, if the page has pointed its own domain at loopback, names that domain in `Host`.
+//! or, if the page has pointed its own domain at loopback, names that domain in `Host`. For an image
+//! or a script it sends no `Origin`, but says in `Sec-Fetch-Site` that another site is asking.
 
 use std::net::IpAddr;
 
-use hyper::Request;
+use hyper::HeaderMap;
 use hyper::header::{HOST, ORIGIN};
 use hyper::http::uri::Authority;
 
-use super::problem::{Code, Problem};
+use crate::http::problem::{Code, Problem};
 
-pub(super) fn check<B>(request: &Request<B>) -> Result<(), Problem> {
-    let headers = request.headers();
-
+pub(super) fn check(headers: &HeaderMap) -> Result<(), Problem> {
     if let Some(host) = headers
         .get_all(HOST)
         .iter()
@@ -26,7 +25,8 @@ pub(super) fn check<B>(request: &Request<B>) -> Result<(), Problem> {
     }
 
     for origin in headers.get_all(ORIGIN) {
-        let named = origin.as_bytes().strip_prefix(b"http://");
+        let mut schemes = [&b"http://"[..], b"https://"].into_iter();
+        let named = schemes.find_map(|scheme| origin.as_bytes().strip_prefix(scheme));
         let is_own = named
             .zip(headers.get(HOST))
             .is_some_and(|(named, host)| named.eq_ignore_ascii_case(host.as_bytes()));
@@ -37,6 +37,19 @@ pub(super) fn check<B>(request: &Request<B>) -> Result<(), Problem> {
             );
             return Err(Problem::new(Code::Forbidden, detail));
         }
+    }
+
+    // A link that the user follows gives the other page nothing.
+    let says = |name, values: &[&str]| {
+        headers
+            .get(name)
+            .is_some_and(|it| values.iter().any(|value| it == value))
+    };
+    if says("sec-fetch-site", &["cross-site", "same-site"])
+        && !says("sec-fetch-dest", &["document"])
+    {
+        let detail = "other web pages may not load anything from this daemon";
+        return Err(Problem::new(Code::Forbidden, detail));
     }
 
     Ok(())
@@ -54,6 +67,8 @@ fn is_loopback(host: &[u8]) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use hyper::Request;
+
     use super::*;
 
     #[test]
@@ -78,10 +93,26 @@ mod tests {
             }
 
             assert_eq!(
-                check(&request.body(()).unwrap()).is_ok(),
+                check(request.headers_ref().unwrap()).is_ok(),
                 passes,
                 "{host} {origin:?}"
             );
+        }
+    }
+
+    #[test]
+    fn another_site_may_link_to_the_daemon_and_not_embed_it() {
+        for (site, destination, passes) in [
+            ("cross-site", "script", false),
+            ("same-site", "image", false),
+            ("cross-site", "document", true),
+            ("same-origin", "script", true),
+        ] {
+            let request = Request::builder()
+                .header("sec-fetch-site", site)
+                .header("sec-fetch-dest", destination);
+
+            assert_eq!(check(request.headers_ref().unwrap()).is_ok(), passes);
         }
     }
 }

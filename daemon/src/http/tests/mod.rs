@@ -1,6 +1,10 @@
 //! The server on simulated disks, which can be full or fail with no mount.
 
-use std::io::ErrorKind;
+mod access;
+mod overload;
+
+use std::io::{ErrorKind, Read, Write};
+use std::net::TcpStream;
 use std::thread;
 
 use serde_json::{Value, json};
@@ -15,14 +19,60 @@ use crate::service::Source;
 
 const THINGS: &str = "/v1/collections/things";
 
+fn settings(change: impl FnOnce(&mut Config)) -> Settings {
+    let mut config = Config::with_disks(Vec::new());
+    config.server.listen.set_port(0);
+    change(&mut config);
+
+    Settings::load(&config).unwrap()
+}
+
+/// Gives the server the defaults, but for `change`.
+fn configure(server: &Server, change: impl FnOnce(&mut Config)) {
+    server.settings().store(Arc::new(settings(change)));
+}
+
 fn start() -> Server {
-    let settings = Settings {
-        max_body_bytes: 1 << 20,
-        body_budget_bytes: 1 << 20,
-        query_timeout: Duration::MAX,
+    let capacity = Capacity {
+        memory_bytes: 64 << 20,
+        open_files: 512,
     };
 
-    Server::start("127.0.0.1:0".parse().unwrap(), settings).unwrap()
+    Server::start(settings(|_| ()), capacity).unwrap()
+}
+
+fn connect(server: &Server) -> TcpStream {
+    let stream = TcpStream::connect(server.address).unwrap();
+    stream
+        .set_read_timeout(Some(Duration::from_secs(60)))
+        .unwrap();
+
+    stream
+}
+
+/// Reads until the server closes the connection, or resets it.
+fn read_to_end(mut stream: TcpStream) -> String {
+    let mut text = String::new();
+    if let Err(error) = stream.read_to_string(&mut text) {
+        assert_eq!(error.kind(), ErrorKind::ConnectionReset);
+    }
+
+    text
+}
+
+/// Sends a request on a connection of its own. `rest` ends the head, and may have a body.
+fn exchange(server: &Server, method_and_path: &str, rest: &str) -> String {
+    let mut stream = connect(server);
+    let request =
+        format!("{method_and_path} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n{rest}");
+    stream.write_all(request.as_bytes()).unwrap();
+
+    read_to_end(stream)
+}
+
+/// 0 for no reply.
+fn status_of(reply: &str) -> u16 {
+    reply.get(9..12).map_or(0, |status| status.parse().unwrap())
 }
 
 /// Three disks with parity 1, and the collection `things` with an index.
@@ -37,7 +87,12 @@ fn serving() -> (Server, [SimulatedDisk; 3]) {
     let config = Config::with_disks(erased.iter().map(|disk| disk.path().into()).collect());
 
     let server = start();
-    server.serve(Arc::new(Steward::new(database, config, Source::default())));
+    server.serve(Arc::new(Steward::new(
+        database,
+        config,
+        Source::default(),
+        server.settings(),
+    )));
     assert_eq!(call(&server, "PUT", THINGS, json!({})).0, 201);
     let index = json!({"kind": "btree", "fields": ["n"]});
     assert_eq!(on_things(&server, "PUT", "indexes/by_n", index).0, 200);
@@ -52,7 +107,7 @@ fn call(server: &Server, method: &str, path: &str, body: Value) -> (u16, Value, 
     let agent = config.build().new_agent();
     let request = Request::builder()
         .method(method)
-        .uri(format!("http://{}{path}", server.address()));
+        .uri(format!("{}{path}", server.url()));
 
     let response = match body {
         Value::Null => agent.run(request.body(()).unwrap()),
@@ -228,14 +283,11 @@ fn a_failed_array_is_not_ready_and_serves_reads_until_a_reload_takes_its_disks_b
 
 #[test]
 fn connections_beyond_the_seats_are_served_alike() {
-    use std::io::{Read, Write};
-
     let (server, _disks) = serving();
-    let connect = |_| std::net::TcpStream::connect(server.address()).unwrap();
 
     // The second round finds the seats that the first has left.
     for _ in 0..2 {
-        let streams: Vec<_> = (0..40).map(connect).collect();
+        let streams: Vec<_> = (0..40).map(|_| connect(&server)).collect();
 
         for mut stream in streams.into_iter().rev() {
             let head = "Host: localhost\r\nConnection: close\r\nContent-Length: 0";
