@@ -239,6 +239,12 @@ impl Engine {
         self.shared.cache.clear();
     }
 
+    /// Has the cache make do with `bytes` less than its share of the memory, until the next call, for a
+    /// process that needs them elsewhere. It keeps three eighths, and gives what it does go without.
+    pub fn withhold_from_cache(&self, bytes: usize) -> usize {
+        self.shared.cache.withhold(bytes)
+    }
+
     /// Runs the most pressing background job on this thread. False if none was due.
     pub fn run_one_job(&self) -> Result<bool> {
         self.shared.run_one_job()

@@ -17,6 +17,9 @@ use super::{
     Condition, Definition, Error, ErrorKind, Layout, Result, Schema, Storage, name, request,
 };
 
+/// Of the memory, for one query. Several run at once, and less only means more passes.
+const FACET_SHARE: usize = 64;
+
 /// A set of JSON documents with distinct keys.
 ///
 /// Bodies are JSON text, and keys are text as a URL has them. Unless a method says otherwise, a
@@ -29,11 +32,16 @@ pub struct Collection {
     pub(super) expiry: Expiry,
     pub(super) horizon: Horizon,
     schema: Schema,
+    limits: Limits,
 }
 
 impl Collection {
     pub(super) fn new(engine: Arc<Engine>, indexes: IndexSet, schema: Schema) -> Self {
+        let (mut limits, memory) = (Limits::default(), indexes.collection().options().memory);
+        limits.facet_bytes = limits.facet_bytes.min(memory / FACET_SHARE);
+
         Self {
+            limits,
             engine,
             horizon: Horizon::new(indexes.collection().last_sequence()),
             indexes,
@@ -161,7 +169,7 @@ impl Collection {
             &self.view_for_query()?,
             &self.schema.key,
             body,
-            &Limits::default(),
+            &self.limits,
             interrupt,
             watch,
         )?)

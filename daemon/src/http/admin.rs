@@ -13,7 +13,6 @@ use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
 use super::turns::Lane;
-use crate::database::{self, Database, request};
 
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Alive {
@@ -36,46 +35,35 @@ pub(super) async fn health() -> Reply {
 }
 
 pub(super) async fn readiness(State(shared): State<Arc<Shared>>, headers: HeaderMap) -> Reply {
-    let database = shared.steward()?.database();
-    let outcome = shared
-        .turn(Lane::Health)
-        .await?
-        .run(|| database.check_ready());
+    let steward = shared.steward()?.clone();
+    let check = move || Ok(steward.database().check_ready());
+    let may_read = || access::check(&shared.settings.load(), &headers, Role::Read).is_ok();
 
-    match outcome {
+    match shared.run(Lane::Health, check).await?.0 {
         Ok(()) => reply::ok(&Ready { ready: true }),
         // The cause names disks and collections.
-        Err(_) if access::check(&shared.settings.load(), &headers, Role::Read).is_err() => {
-            Err(Problem::new(
-                Code::Unavailable,
-                "the daemon does not serve in full; ask with a token to learn why",
-            ))
-        }
-        Err(problem) => Err(problem),
+        Err(cause) if may_read() => Err(cause.into()),
+        Err(_) => Err(Problem::new(
+            Code::Unavailable,
+            "the daemon does not serve in full; ask with a token to learn why",
+        )),
     }
 }
 
-pub(super) async fn status(call: Call) -> Reply {
-    let steward = call.steward()?;
-
-    reply::ok(&call.blocking(Lane::Report, || steward.status()).await?)
+pub(super) fn status(call: &Call) -> Reply {
+    reply::ok(&call.shared.steward()?.status()?)
 }
 
-pub(super) async fn flush(call: Call) -> Reply {
-    maintain(call, Database::flush).await
+pub(super) fn flush(call: &Call) -> Reply {
+    call.expect_no_members()?;
+    call.database()?.flush()?;
+
+    reply::ok(&Done { done: true })
 }
 
-pub(super) async fn compact(call: Call) -> Reply {
-    maintain(call, Database::compact).await
-}
-
-async fn maintain(call: Call, job: fn(&Database) -> database::Result<()>) -> Reply {
-    let database = call.database()?;
-    call.blocking(Lane::Admin, || {
-        let [] = request::members(request::parse(call.body.text_or_empty_object())?, [])?;
-        job(database)
-    })
-    .await?;
+pub(super) fn compact(call: &Call) -> Reply {
+    call.expect_no_members()?;
+    call.database()?.compact()?;
 
     reply::ok(&Done { done: true })
 }

@@ -5,20 +5,20 @@ use std::io::{self, BufRead, Read};
 use flate2::bufread::MultiGzDecoder;
 use hyper::HeaderMap;
 use hyper::header::CONTENT_ENCODING;
+use tokio::task::yield_now;
 use tokio::time::timeout;
 
 use super::Shared;
 use super::budget::{Reservation, UNIT_BYTES};
 use super::incoming::Incoming;
 use super::problem::{Code, Problem};
-use super::turns::Lane;
 
 /// A body gets this much room at once, and then this many times what it has sent. So an ordinary one
 /// waits only once, and a client cannot hold memory by announcing what it never sends.
 const FIRST_ROOM_BYTES: usize = 1 << 20;
 const ROOM_FACTOR: usize = 4;
 
-/// How much is decompressed between two looks at the limits.
+/// How much is decompressed between two looks at the limits, while this thread's other connections wait.
 const STEP_BYTES: usize = 1 << 20;
 
 /// The window that RFC 9659 sets for zstd in HTTP, 8 MiB. A decoder allocates what a frame asks for.
@@ -116,13 +116,13 @@ impl Body {
             let limit = shared.settings.load().server.max_body.as_usize();
             let step = STEP_BYTES.min(limit.saturating_sub(self.bytes.len()) + 1);
             let mut next = decoder.by_ref().take(step as u64);
-            let turn = shared.turn(Lane::Read).await?;
-            let length = turn.run(|| next.read_to_end(&mut self.bytes).map_err(undecodable))?;
+            let length = next.read_to_end(&mut self.bytes).map_err(undecodable)?;
 
             check_length(shared, self.bytes.len())?;
             if length < step {
                 return Ok(());
             }
+            yield_now().await;
         }
     }
 

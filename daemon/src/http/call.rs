@@ -1,33 +1,27 @@
-//! A request as handlers see it: checked, with its body in memory, and a way to do blocking work.
+//! A request as handlers see it: checked, with its body in memory.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use axum::body::Bytes;
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use hyper::HeaderMap;
 use hyper::http::request::Parts;
 use terrace_indexes::plugin::Interrupt;
-use tokio::time::timeout;
 
 use super::Shared;
 use super::body::Body;
-use super::budget::Reservation;
 use super::parameters::Parameters;
 use super::peer::Peer;
-use super::problem::{Code, Problem};
-use super::turns::{Lane, Turn};
-use crate::database::{Collection, Database};
-use crate::service::Steward;
-
-/// How long a reply waits for memory. It keeps its turn meanwhile, which others may need.
-const MAX_WAIT_FOR_ROOM: Duration = Duration::from_secs(1);
+use super::problem::Problem;
+use crate::database::{Collection, Database, request};
 
 pub(super) struct Call<P = ()> {
     pub shared: Arc<Shared>,
     pub parameters: P,
     pub headers: HeaderMap,
     pub body: Body,
+    /// When the last of it came.
+    pub arrived: Instant,
     segments: RawPathParams,
     peer: Option<Arc<Peer>>,
 }
@@ -61,6 +55,7 @@ impl<P: Parameters> Call<P> {
             peer: head.extensions.remove(),
             headers: head.headers,
             body,
+            arrived: Instant::now(),
             segments,
         })
     }
@@ -76,11 +71,7 @@ impl<P> Call<P> {
     }
 
     pub fn database(&self) -> Result<&Database, Problem> {
-        self.steward().map(Steward::database)
-    }
-
-    pub fn steward(&self) -> Result<&Steward, Problem> {
-        self.shared.steward()
+        Ok(self.shared.steward()?.database())
     }
 
     /// The collection that the path names.
@@ -88,31 +79,11 @@ impl<P> Call<P> {
         Ok(self.database()?.collection(self.segment("collection"))?)
     }
 
-    /// Waits for a turn in `lane`, and runs `work`, which may block.
-    pub async fn blocking<T, E: Into<Problem>>(
-        &self,
-        lane: Lane,
-        work: impl FnOnce() -> Result<T, E>,
-    ) -> Result<T, Problem> {
-        self.shared.turn(lane).await?.run(work)
-    }
+    /// For a route that takes nothing but an empty object, if that.
+    pub fn expect_no_members(&self) -> Result<(), Problem> {
+        let [] = request::members(request::parse(self.body.text_or_empty_object())?, [])?;
 
-    /// Counts the reply to a read against the budget until its client has taken it. The turn that made
-    /// it goes on until then, so that replies which are not yet counted are few.
-    pub async fn hold(&self, _turn: Turn<'_>, bytes: Vec<u8>) -> Result<Bytes, Problem> {
-        let mut reservation = Reservation::default();
-        let room = self.shared.replies.grow(&mut reservation, bytes.len());
-
-        match timeout(MAX_WAIT_FOR_ROOM, room).await {
-            Ok(Ok(())) => Ok(Bytes::from_owner(Held {
-                bytes,
-                _reservation: reservation,
-            })),
-            _ => Err(Problem::new(
-                Code::Overloaded,
-                "replies that other clients have yet to take hold all the memory for replies; try again",
-            )),
-        }
+        Ok(())
     }
 
     /// See [`Peer::allow_pauses`].
@@ -128,17 +99,6 @@ impl<P> Call<P> {
             Some(peer) => peer.while_connected(interrupt, work),
             None => work(),
         }
-    }
-}
-
-struct Held {
-    bytes: Vec<u8>,
-    _reservation: Reservation,
-}
-
-impl AsRef<[u8]> for Held {
-    fn as_ref(&self) -> &[u8] {
-        &self.bytes
     }
 }
 

@@ -6,7 +6,6 @@ use serde::Serialize;
 
 use super::call::Call;
 use super::reply::{self, Reply};
-use super::turns::Lane;
 use crate::database::{CollectionDescription, Definition, Layout};
 
 #[derive(Serialize, JsonSchema)]
@@ -15,58 +14,39 @@ pub(super) struct Collections {
     collections: Vec<CollectionDescription>,
 }
 
-pub(super) async fn list(call: Call) -> Reply {
-    let database = call.database()?;
-    let collections = call
-        .blocking(Lane::Read, || database.describe_collections())
-        .await?;
+pub(super) fn list(call: &Call) -> Reply {
+    let collections = call.database()?.describe_collections()?;
 
     reply::ok(&Collections { collections })
 }
 
-pub(super) async fn get(call: Call) -> Reply {
-    let collection = call.collection()?;
-
-    reply::ok(&call.blocking(Lane::Read, || collection.describe()).await?)
+pub(super) fn get(call: &Call) -> Reply {
+    reply::ok(&call.collection()?.describe()?)
 }
 
-pub(super) async fn create(call: Call) -> Reply {
-    let database = call.database()?;
-    let create = || {
-        let definition = Definition::parse(call.body.text_or_empty_object())?;
-        let (collection, is_new) =
-            database.create_collection(call.segment("collection"), definition)?;
-        let status = if is_new {
-            StatusCode::CREATED
-        } else {
-            StatusCode::OK
-        };
+pub(super) fn create(call: &Call) -> Reply {
+    let (database, name) = (call.database()?, call.segment("collection"));
+    let definition = Definition::parse(call.body.text_or_empty_object())?;
 
-        collection
-            .describe()
-            .map(|description| (status, description))
-    };
-    let (status, description) = call.blocking(Lane::Write, create).await?;
-
-    reply::with_status(status, &description)
-}
-
-pub(super) async fn set_layout(call: Call) -> Reply {
-    let collection = call.collection()?;
-    let change = || {
-        collection.set_layout(Layout::parse(call.body.text_or_empty_object())?)?;
-        collection.describe()
+    let (collection, is_new) = database.create_collection(name, definition)?;
+    let status = match is_new {
+        true => StatusCode::CREATED,
+        false => StatusCode::OK,
     };
 
-    reply::ok(&call.blocking(Lane::Write, change).await?)
+    reply::with_status(status, &collection.describe()?)
 }
 
-pub(super) async fn drop(call: Call) -> Reply {
-    let database = call.database()?;
-    call.blocking(Lane::Write, || {
-        database.drop_collection(call.segment("collection"))
-    })
-    .await?;
+pub(super) fn set_layout(call: &Call) -> Reply {
+    let collection = call.collection()?;
+    collection.set_layout(Layout::parse(call.body.text_or_empty_object())?)?;
+
+    reply::ok(&collection.describe()?)
+}
+
+pub(super) fn drop(call: &Call) -> Reply {
+    call.database()?
+        .drop_collection(call.segment("collection"))?;
 
     reply::no_content()
 }

@@ -28,7 +28,7 @@ const LINGER: Duration = Duration::from_secs(2);
 /// What a connection's buffer grows to while a long body comes fast. Only the few with a seat get a
 /// large one. The small one is also the limit of a request's head.
 pub(super) const LARGE_BUFFER_BYTES: usize = 400 << 10;
-const SMALL_BUFFER_BYTES: usize = 32 << 10;
+const SMALL_BUFFER_BYTES: usize = 16 << 10;
 
 /// The first byte of a TLS handshake (RFC 8446, 5.1).
 const HANDSHAKE: u8 = 22;

@@ -7,55 +7,40 @@ use serde::Serialize;
 use super::call::Call;
 use super::parameters::Wait;
 use super::reply::{self, Reply};
-use super::turns::Lane;
-use crate::database::IndexDescription;
+use crate::database::{Error, IndexDescription};
 
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Indexes {
     indexes: Vec<IndexDescription>,
 }
 
-pub(super) async fn list(call: Call) -> Reply {
-    let collection = call.collection()?;
-    let indexes = call.blocking(Lane::Read, || collection.indexes()).await?;
+pub(super) fn list(call: &Call) -> Reply {
+    let indexes = call.collection()?.indexes()?;
 
     reply::ok(&Indexes { indexes })
 }
 
-pub(super) async fn get(call: Call) -> Reply {
-    let collection = call.collection()?;
-
-    reply::ok(
-        &call
-            .blocking(Lane::Read, || collection.index(call.segment("index")))
-            .await?,
-    )
+pub(super) fn get(call: &Call) -> Reply {
+    reply::ok(&call.collection()?.index(call.segment("index"))?)
 }
 
-pub(super) async fn create(call: Call<Wait>) -> Reply {
-    let (collection, name, Wait(wait)) =
-        (call.collection()?, call.segment("index"), call.parameters);
-    let create = || {
-        let build = collection.create_index(name, call.body.text())?;
-        if wait {
-            build.wait()?;
+pub(super) fn create(call: &Call<Wait>) -> Reply {
+    let (collection, name) = (call.collection()?, call.segment("index"));
+    let build = collection.create_index(name, call.body.text())?;
+
+    let status = match call.parameters {
+        Wait(true) => {
+            build.wait().map_err(Error::from)?;
+            StatusCode::OK
         }
-
-        collection.index(name)
-    };
-    let status = if wait {
-        StatusCode::OK
-    } else {
-        StatusCode::ACCEPTED
+        Wait(false) => StatusCode::ACCEPTED,
     };
 
-    reply::with_status(status, &call.blocking(Lane::Bulk, create).await?)
+    reply::with_status(status, &collection.index(name)?)
 }
 
-pub(super) async fn drop(call: Call) -> Reply {
-    let collection = call.collection()?;
-    call.blocking(Lane::Write, || collection.drop_index(call.segment("index")))
-        .await?;
+pub(super) fn drop(call: &Call) -> Reply {
+    call.collection()?.drop_index(call.segment("index"))?;
 
     reply::no_content()
 }

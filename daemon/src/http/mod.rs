@@ -1,8 +1,8 @@
 //! The HTTP server: a runtime that accepts connections, and the state that its requests share.
 //!
 //! The `listener` hands each client to a `connection`. A request is routed (`routes`), passes its
-//! `gate`, and becomes a `Call` with its `body` in memory. Its handler then waits for one of the
-//! `turns`, and does all work on the database within it. Only `blobs` are streamed.
+//! `gate`, and becomes a `Call` with its `body` in memory. Its handler is a plain function, which
+//! `work` runs in one of the `turns`. Only `blobs` are streamed.
 
 mod access;
 mod admin;
@@ -34,7 +34,7 @@ mod settings;
 #[cfg(test)]
 mod tests;
 mod turns;
-mod verify;
+mod work;
 
 use std::io;
 use std::net::SocketAddr;
@@ -57,7 +57,7 @@ pub(crate) use settings::{LiveSettings, Settings};
 use turns::{Lane, Turn, Turns};
 
 /// Of the memory, out of the part that the engine leaves to its caller.
-const BODY_SHARE: usize = 8;
+const BODY_SHARE: usize = 16;
 const TRANSFER_SHARE: usize = 8;
 const REPLY_SHARE: usize = 16;
 
@@ -91,8 +91,8 @@ struct Shared {
 }
 
 impl Shared {
-    fn steward(&self) -> Result<&Steward, Problem> {
-        self.steward.get().map(Arc::as_ref).ok_or_else(|| {
+    fn steward(&self) -> Result<&Arc<Steward>, Problem> {
+        self.steward.get().ok_or_else(|| {
             Problem::new(
                 Code::NotReady,
                 "the daemon is recovering; /readyz tells when it is done",
@@ -100,10 +100,15 @@ impl Shared {
         })
     }
 
-    async fn turn(&self, lane: Lane) -> Result<Turn<'_>, Problem> {
+    /// See [`Turns::run`].
+    async fn run<T: Send + 'static>(
+        &self,
+        lane: Lane,
+        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
+    ) -> Result<(T, Turn), Problem> {
         let patience = self.settings.load().server.queue_timeout;
 
-        self.turns.take(lane, patience).await
+        self.turns.run(lane, patience, work).await
     }
 
     fn most_connections(&self) -> usize {
@@ -131,10 +136,8 @@ impl Server {
         let address = listener.local_addr()?;
 
         let memory = capacity.memory_bytes;
-        let turns = Turns::new(memory);
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .thread_name("http")
-            .max_blocking_threads(2 * turns.free())
             .enable_all()
             .build()?;
 
@@ -150,7 +153,7 @@ impl Server {
                 runtime.handle().clone(),
                 settings.clone(),
             ),
-            turns,
+            turns: Turns::new(memory)?,
             meters: Meters::new().map_err(io::Error::other)?,
             history: History::default(),
             settings,
@@ -192,6 +195,7 @@ impl Server {
 
     pub fn probe(&self) -> Probe {
         Probe {
+            shared: self.shared.clone(),
             runtime: self.runtime.handle().clone(),
             accepting: self.accepting.clone(),
         }
@@ -217,13 +221,23 @@ impl Server {
     }
 }
 
-/// Tells another thread whether the server still works.
+/// Tells another thread how the server stands.
 pub(crate) struct Probe {
+    shared: Arc<Shared>,
     runtime: Handle,
     accepting: AbortHandle,
 }
 
 impl Probe {
+    /// `None` during recovery.
+    pub fn steward(&self) -> Option<&Arc<Steward>> {
+        self.shared.steward.get()
+    }
+
+    pub fn connections(&self) -> usize {
+        self.shared.meters.connections.get() as usize
+    }
+
     /// Returns once the runtime has run a task.
     pub fn check(&self) -> io::Result<()> {
         self.runtime.block_on(self.runtime.spawn(async {}))?;

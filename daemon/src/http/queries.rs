@@ -12,8 +12,7 @@ use terrace_indexes::query::Watch;
 use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
-use super::turns::Lane;
-use crate::database::{Collection, ErrorKind};
+use crate::database::ErrorKind;
 
 /// How much of a slow query's text is logged.
 const MOST_LOGGED_BYTES: usize = 4096;
@@ -24,16 +23,8 @@ pub(super) struct Deleted {
     deleted: u64,
 }
 
-pub(super) async fn query(call: Call) -> Reply {
-    let (collection, arrived) = (call.collection()?, Instant::now());
-    let turn = call.shared.turn(Lane::Query).await?;
-    let answer = turn.run(|| answer(&call, &collection));
-    (call.shared.meters.queries).observe(arrived.elapsed().as_secs_f64());
-
-    Ok(reply::json_text(call.hold(turn, answer?).await?))
-}
-
-fn answer(call: &Call, collection: &Collection) -> Result<Vec<u8>, Problem> {
+pub(super) fn query(call: &Call) -> Reply {
+    let collection = call.collection()?;
     let settings = call.shared.settings.load();
     let (limit, began) = (settings.server.query_timeout, Instant::now());
     let interrupt = Interrupt::after(limit);
@@ -43,6 +34,7 @@ fn answer(call: &Call, collection: &Collection) -> Result<Vec<u8>, Problem> {
     let answer = call.while_connected(&interrupt, || {
         collection.query_watched(call.body.text_or_empty_object(), &interrupt, &mut watch)
     });
+    call.shared.meters.queried(call.arrived.elapsed());
     if let Some(plan) = watch.plan() {
         let outcome = answer
             .as_ref()
@@ -50,7 +42,7 @@ fn answer(call: &Call, collection: &Collection) -> Result<Vec<u8>, Problem> {
         log_slow(call, began.elapsed(), outcome, plan);
     }
 
-    answer.map_err(|error| match error.kind() {
+    answer.map(reply::json_text).map_err(|error| match error.kind() {
         ErrorKind::TimedOut => Problem::new(
             Code::QueryTimeout,
             format!("the query ran for longer than query_timeout, {limit:?}; add an index, or raise the limit"),
@@ -80,12 +72,10 @@ fn log_slow(call: &Call, time: Duration, failure: Option<ErrorKind>, plan: &Valu
 }
 
 /// Has no time limit: stopping midway would leave the job half done, at a point that nobody chose.
-pub(super) async fn delete(call: Call<Durability>) -> Reply {
+pub(super) fn delete(call: &Call<Durability>) -> Reply {
     let (collection, interrupt) = (call.collection()?, Interrupt::never());
     let delete = || collection.delete_matching(call.body.text(), call.parameters, &interrupt);
-    let deleted = call
-        .blocking(Lane::Bulk, || call.while_connected(&interrupt, delete))
-        .await?;
+    let deleted = call.while_connected(&interrupt, delete)?;
 
     reply::ok(&Deleted { deleted })
 }

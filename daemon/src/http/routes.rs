@@ -14,9 +14,11 @@ use super::openapi::Parameter::{
 use super::problem::{Code, Problem};
 use super::route::Content::{Bytes, Named, Nothing};
 use super::route::{DELETE, GET, HEAD, PATCH, POST, PUT, Route, typed};
+use super::turns::Lane;
+use super::work::Work;
 use super::{
     Shared, admin, array, blobs, collections, console, documents, indexes, metrics, openapi,
-    queries, verify,
+    queries,
 };
 use crate::database::{
     ArrayStatus, CollectionDescription, IndexDescription, Scrub, Status, Verification,
@@ -51,26 +53,46 @@ fn of_collections() -> Vec<Route> {
     let description = typed::<CollectionDescription>();
 
     vec![
-        Route::new(GET, "/v1/collections", Read, collections::list)
-            .named("list_collections", "List the collections")
-            .gives(200, typed::<collections::Collections>()),
-        Route::new(GET, COLLECTION, Read, collections::get)
+        Route::new(
+            GET,
+            "/v1/collections",
+            Read,
+            Work(Lane::Read, collections::list),
+        )
+        .named("list_collections", "List the collections")
+        .gives(200, typed::<collections::Collections>()),
+        Route::new(GET, COLLECTION, Read, Work(Lane::Read, collections::get))
             .named("get_collection", "Describe a collection")
             .gives(200, description),
-        Route::new(PUT, COLLECTION, Write, collections::create)
-            .named("create_collection", "Create a collection")
-            .takes(Named("CollectionDefinition"))
-            .takes(Nothing)
-            .gives(200, description)
-            .gives(201, description)
-            .or_fails(&[409]),
-        Route::new(PUT, LAYOUT, Write, collections::set_layout)
-            .named("set_layout", "Change a collection's layout")
-            .takes(Named("LayoutChange"))
-            .gives(200, description),
-        Route::new(DELETE, COLLECTION, Write, collections::drop)
-            .named("drop_collection", "Drop a collection, with all it holds")
-            .gives(204, Nothing),
+        Route::new(
+            PUT,
+            COLLECTION,
+            Write,
+            Work(Lane::Write, collections::create),
+        )
+        .named("create_collection", "Create a collection")
+        .takes(Named("CollectionDefinition"))
+        .takes(Nothing)
+        .gives(200, description)
+        .gives(201, description)
+        .or_fails(&[409]),
+        Route::new(
+            PUT,
+            LAYOUT,
+            Write,
+            Work(Lane::Write, collections::set_layout),
+        )
+        .named("set_layout", "Change a collection's layout")
+        .takes(Named("LayoutChange"))
+        .gives(200, description),
+        Route::new(
+            DELETE,
+            COLLECTION,
+            Write,
+            Work(Lane::Write, collections::drop),
+        )
+        .named("drop_collection", "Drop a collection, with all it holds")
+        .gives(204, Nothing),
     ]
 }
 
@@ -78,30 +100,35 @@ fn of_documents() -> Vec<Route> {
     let written = typed::<documents::Written>();
 
     vec![
-        Route::new(GET, DOCUMENT, Read, documents::get)
+        Route::new(GET, DOCUMENT, Read, Work(Lane::Read, documents::get))
             .named("get_document", "Read a document")
             .with(&[IfMatch, IfNoneMatch])
             .gives(200, Named("Document"))
             .gives(304, Nothing)
             .or_fails(&[412]),
-        Route::new(PUT, DOCUMENT, Write, documents::put)
+        Route::new(PUT, DOCUMENT, Write, Work(Lane::Write, documents::put))
             .named("put_document", "Store a document")
             .with(&[Durability, IfMatch, IfNoneMatch])
             .takes(Named("Document"))
             .gives(200, written)
             .or_fails(&[409, 412]),
-        Route::new(PATCH, DOCUMENT, Write, documents::patch)
+        Route::new(PATCH, DOCUMENT, Write, Work(Lane::Write, documents::patch))
             .named("patch_document", "Apply an RFC 7396 merge patch")
             .with(&[Durability, IfMatch, IfNoneMatch])
             .takes(Named("Document"))
             .gives(200, written)
             .or_fails(&[409, 412]),
-        Route::new(DELETE, DOCUMENT, Write, documents::delete)
-            .named("delete_document", "Delete a document, if it is there")
-            .with(&[Durability, IfMatch, IfNoneMatch])
-            .gives(204, Nothing)
-            .or_fails(&[412]),
-        Route::new(POST, DOCUMENTS, Write, documents::upsert)
+        Route::new(
+            DELETE,
+            DOCUMENT,
+            Write,
+            Work(Lane::Write, documents::delete),
+        )
+        .named("delete_document", "Delete a document, if it is there")
+        .with(&[Durability, IfMatch, IfNoneMatch])
+        .gives(204, Nothing)
+        .or_fails(&[412]),
+        Route::new(POST, DOCUMENTS, Write, Work(Lane::Write, documents::upsert))
             .named("upsert", "Store many documents, all or nothing")
             .with(&[Durability])
             .takes(Named("Documents"))
@@ -109,19 +136,19 @@ fn of_documents() -> Vec<Route> {
             .takes(Nothing)
             .gives(200, written)
             .or_fails(&[409]),
-        Route::new(POST, BATCH, Write, documents::batch)
+        Route::new(POST, BATCH, Write, Work(Lane::Write, documents::batch))
             .named("batch", "Put, delete and patch in order, all or nothing")
             .with(&[Durability])
             .takes(Named("Batch"))
             .gives(200, written)
             .or_fails(&[409]),
-        Route::new(POST, QUERY, Read, queries::query)
+        Route::new(POST, QUERY, Read, Work(Lane::Query, queries::query))
             .named("query", "Find, count and order documents")
             .takes(Named("Query"))
             .takes(Nothing)
             .gives(200, Named("Answer"))
             .or_fails(&[504]),
-        Route::new(POST, PURGE, Write, queries::delete)
+        Route::new(POST, PURGE, Write, Work(Lane::Bulk, queries::delete))
             .named("delete_matching", "Delete what a filter matches")
             .with(&[Durability])
             .takes(Named("Deletion"))
@@ -133,20 +160,20 @@ fn of_indexes() -> Vec<Route> {
     let description = typed::<IndexDescription>();
 
     vec![
-        Route::new(GET, INDEXES, Read, indexes::list)
+        Route::new(GET, INDEXES, Read, Work(Lane::Read, indexes::list))
             .named("list_indexes", "List a collection's indexes")
             .gives(200, typed::<indexes::Indexes>()),
-        Route::new(GET, INDEX, Read, indexes::get)
+        Route::new(GET, INDEX, Read, Work(Lane::Read, indexes::get))
             .named("get_index", "Describe an index")
             .gives(200, description),
-        Route::new(PUT, INDEX, Write, indexes::create)
+        Route::new(PUT, INDEX, Write, Work(Lane::Bulk, indexes::create))
             .named("create_index", "Build an index while writes go on")
             .with(&[Wait])
             .takes(Named("IndexDefinition"))
             .gives(200, description)
             .gives(202, description)
             .or_fails(&[409]),
-        Route::new(DELETE, INDEX, Write, indexes::drop)
+        Route::new(DELETE, INDEX, Write, Work(Lane::Write, indexes::drop))
             .named("drop_index", "Drop an index, or stop its build")
             .gives(204, Nothing),
     ]
@@ -156,7 +183,7 @@ fn of_blobs() -> Vec<Route> {
     let (description, any) = (typed::<blobs::BlobDescription>(), Bytes("*/*"));
 
     vec![
-        Route::new(GET, BLOBS, Read, blobs::list)
+        Route::new(GET, BLOBS, Read, Work(Lane::Read, blobs::list))
             .named("list_blobs", "List a collection's blobs, a page at a time")
             .with(&[Prefix, After, Limit])
             .gives(200, typed::<blobs::Blobs>()),
@@ -181,7 +208,7 @@ fn of_blobs() -> Vec<Route> {
             .gives(200, description)
             .gives(201, description)
             .or_fails(&[412]),
-        Route::new(DELETE, BLOB, Write, blobs::delete)
+        Route::new(DELETE, BLOB, Write, Work(Lane::Write, blobs::delete))
             .named("delete_blob", "Delete a blob, if it is there")
             .with(&[Durability, IfMatch, IfNoneMatch])
             .gives(204, Nothing)
@@ -197,49 +224,84 @@ fn of_administration() -> Vec<Route> {
     };
 
     vec![
-        Route::new(GET, "/v1/admin/status", Admin, admin::status)
-            .named("status", "Report on the array and the collections")
-            .vital()
-            .gives(200, typed::<Status>()),
-        Route::new(GET, "/v1/admin/history", Admin, metrics::history)
-            .named("history", "Give the recent rates and latencies")
-            .gives(200, typed::<metrics::Samples>()),
-        Route::new(POST, "/v1/admin/flush", Admin, admin::flush)
-            .named("flush", "Move everything in L0 to the array")
-            .gives(200, typed::<admin::Done>()),
-        Route::new(POST, "/v1/admin/compact", Admin, admin::compact)
-            .named("compact", "Merge each collection as far as it goes")
-            .gives(200, typed::<admin::Done>()),
-        Route::new(POST, "/v1/admin/verify", Admin, verify::verify)
-            .named("verify", "Check every tree, index and blob")
-            .gives(200, typed::<Verification>()),
-        Route::new(POST, "/v1/admin/scrub", Admin, array::scrub)
-            .named("scrub", "Check and repair every sector")
-            .gives(200, typed::<Scrub>()),
-        Route::new(POST, "/v1/admin/reload", Admin, array::reload)
-            .named("reload", "Read the settings, tokens and certificates again")
-            .vital()
-            .gives(200, typed::<Reloaded>())
-            .or_fails(&[409]),
+        Route::new(
+            GET,
+            "/v1/admin/status",
+            Admin,
+            Work(Lane::Report, admin::status),
+        )
+        .named("status", "Report on the array and the collections")
+        .vital()
+        .gives(200, typed::<Status>()),
+        Route::new(
+            GET,
+            "/v1/admin/history",
+            Admin,
+            Work(Lane::Report, metrics::history),
+        )
+        .named("history", "Give the recent rates and latencies")
+        .gives(200, typed::<metrics::Samples>()),
+        Route::new(
+            POST,
+            "/v1/admin/flush",
+            Admin,
+            Work(Lane::Upkeep, admin::flush),
+        )
+        .named("flush", "Move everything in L0 to the array")
+        .gives(200, typed::<admin::Done>()),
+        Route::new(
+            POST,
+            "/v1/admin/compact",
+            Admin,
+            Work(Lane::Upkeep, admin::compact),
+        )
+        .named("compact", "Merge each collection as far as it goes")
+        .gives(200, typed::<admin::Done>()),
+        Route::new(
+            POST,
+            "/v1/admin/verify",
+            Admin,
+            Work(Lane::Upkeep, array::verify),
+        )
+        .named("verify", "Check every tree, index and blob")
+        .gives(200, typed::<Verification>()),
+        Route::new(
+            POST,
+            "/v1/admin/scrub",
+            Admin,
+            Work(Lane::Upkeep, array::scrub),
+        )
+        .named("scrub", "Check and repair every sector")
+        .gives(200, typed::<Scrub>()),
+        Route::new(
+            POST,
+            "/v1/admin/reload",
+            Admin,
+            Work(Lane::Upkeep, array::reload),
+        )
+        .named("reload", "Read the settings, tokens and certificates again")
+        .vital()
+        .gives(200, typed::<Reloaded>())
+        .or_fails(&[409]),
         of_a_disk(Route::new(
             POST,
             "/v1/admin/disks/add",
             Admin,
-            array::add_disk,
+            Work(Lane::Upkeep, array::add_disk),
         ))
         .named("add_disk", "Make an empty disk one more member"),
         of_a_disk(Route::new(
             POST,
             "/v1/admin/disks/replace",
             Admin,
-            array::replace_disk,
+            Work(Lane::Upkeep, array::replace_disk),
         ))
         .named("replace_disk", "Put an empty disk in a lost one's place"),
         of_a_disk(Route::new(
             POST,
             "/v1/admin/disks/remove",
             Admin,
-            array::remove_disk,
+            Work(Lane::Upkeep, array::remove_disk),
         ))
         .named("remove_disk", "Move the data off a member"),
     ]
@@ -255,7 +317,7 @@ fn of_the_service() -> Vec<Route> {
             .named("readiness", "Tell whether the daemon serves in full")
             .vital()
             .gives(200, typed::<admin::Ready>()),
-        Route::new(GET, "/metrics", Read, metrics::scrape)
+        Route::new(GET, "/metrics", Read, Work(Lane::Report, metrics::scrape))
             .named("metrics", "Give the metrics, for Prometheus")
             .vital()
             .gives(200, Bytes("text/plain")),

@@ -1,39 +1,49 @@
-//! Bounds how many requests work on the database at once, each on a thread.
+//! Bounds how many requests work on the database at once, and gives them threads.
 
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::runtime::{Handle, RuntimeFlavor};
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::runtime::{Builder, Handle, Runtime, RuntimeFlavor};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
 use super::problem::{Code, Problem};
 
 const MIB: usize = 1 << 20;
 
+/// A write with a body of this size is a [`Lane::Load`].
+const LEAST_LOAD_BYTES: usize = 16 << 10;
+
 /// Each has a queue of its own, so that too much of one kind of work holds up no other.
-#[derive(Clone, Copy)]
+///
+/// Each has its own threads too. The allocator keeps megabytes for a thread that has done heavy work,
+/// so that work must not wander through the many threads of the light.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Lane {
     Write,
+    /// A large write.
+    Load,
     /// Short work, such as reading one document.
     Read,
     Query,
     /// Changes with no time limit: index builds, and deletes by filter.
     Bulk,
-    /// Maintenance.
-    Admin,
+    Upkeep,
     /// The status and the metrics.
     Report,
     Health,
 }
 
 impl Lane {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 8] = [
         Self::Write,
+        Self::Load,
         Self::Read,
         Self::Query,
         Self::Bulk,
-        Self::Admin,
+        Self::Upkeep,
         Self::Report,
         Self::Health,
     ];
@@ -43,60 +53,81 @@ impl Lane {
             // Writers that wait together share a sync, so this is far more than the cores.
             Self::Write => (memory_bytes / (4 * MIB)).clamp(16, 256),
             Self::Read => (memory_bytes / (16 * MIB)).clamp(8, 128),
-            // Each may hold a page of documents, and their facets.
-            Self::Query => (memory_bytes / (32 * MIB)).clamp(4, 256),
-            Self::Bulk | Self::Admin => 32,
+            Self::Load | Self::Query => (memory_bytes / (64 * MIB)).clamp(4, 256),
+            Self::Bulk | Self::Upkeep => 32,
             Self::Report | Self::Health => 4,
         }
     }
-}
 
-pub(super) struct Turns([Semaphore; Lane::ALL.len()]);
-
-pub(super) struct Turn<'a> {
-    _permit: SemaphorePermit<'a>,
-}
-
-impl Turns {
-    pub fn new(memory_bytes: usize) -> Self {
-        Self(Lane::ALL.map(|lane| Semaphore::new(lane.turns(memory_bytes))))
-    }
-
-    /// How many could be taken now, in all lanes together.
-    pub fn free(&self) -> usize {
-        self.0.iter().map(Semaphore::available_permits).sum()
-    }
-
-    pub async fn take(&self, lane: Lane, patience: Duration) -> Result<Turn<'_>, Problem> {
-        match timeout(patience, self.0[lane as usize].acquire()).await {
-            Ok(Ok(permit)) => Ok(Turn { _permit: permit }),
-            _ => Err(Problem::new(
-                Code::Overloaded,
-                "too many requests of this kind are under way; try again",
-            )),
+    pub fn for_body(self, bytes: usize) -> Self {
+        match self {
+            Self::Write if bytes >= LEAST_LOAD_BYTES => Self::Load,
+            _ => self,
         }
     }
 }
 
-impl Turn<'_> {
-    /// Runs work that may block.
-    ///
-    /// The work stays on this thread, and any other connections that it has move to another. Sending
-    /// the work to a pool instead would put two thread wake-ups into every request's latency.
-    pub fn run<T, E: Into<Problem>>(
+/// By lane.
+pub(super) struct Turns(Vec<(Arc<Semaphore>, Threads)>);
+
+/// A runtime that serves only as a pool of threads, which start when needed and end when idle.
+struct Threads {
+    handle: Handle,
+    runtime: Option<Runtime>,
+}
+
+/// It ends when this is dropped.
+pub(super) type Turn = OwnedSemaphorePermit;
+
+impl Turns {
+    pub fn new(memory_bytes: usize) -> io::Result<Self> {
+        let lanes = Lane::ALL.into_iter().map(|lane| {
+            let turns = lane.turns(memory_bytes);
+            let runtime = Builder::new_current_thread()
+                .thread_name("request")
+                .max_blocking_threads(turns)
+                .build()?;
+            let threads = Threads {
+                handle: runtime.handle().clone(),
+                runtime: Some(runtime),
+            };
+
+            Ok((Arc::new(Semaphore::new(turns)), threads))
+        });
+
+        lanes.collect::<io::Result<_>>().map(Self)
+    }
+
+    /// Waits up to `patience` for a turn, and runs `work`, which may block. Once begun, the work
+    /// goes on even if its caller leaves.
+    pub async fn run<T: Send + 'static>(
         &self,
-        work: impl FnOnce() -> Result<T, E>,
-    ) -> Result<T, Problem> {
-        let work = || catch_unwind(AssertUnwindSafe(work));
-        let outcome = match Handle::current().runtime_flavor() {
-            // One of the seats, which has no other connection.
-            RuntimeFlavor::CurrentThread => work(),
-            _ => tokio::task::block_in_place(work),
+        lane: Lane,
+        patience: Duration,
+        work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
+    ) -> Result<(T, Turn), Problem> {
+        let (turns, threads) = &self.0[lane as usize];
+        let Ok(Ok(turn)) = timeout(patience, turns.clone().acquire_owned()).await else {
+            let detail = "too many requests of this kind are under way; try again";
+            return Err(Problem::new(Code::Overloaded, detail));
         };
 
-        match outcome {
-            Ok(outcome) => outcome.map_err(Into::into),
-            Err(_) => Err(Problem::bug()),
+        let work = || Ok((work()?, turn));
+        let outcome = match Handle::current().runtime_flavor() {
+            // One of the seats. It has no other connection, and so is spared two wake-ups.
+            RuntimeFlavor::CurrentThread => catch_unwind(AssertUnwindSafe(work)).ok(),
+            _ => threads.handle.spawn_blocking(work).await.ok(),
+        };
+
+        outcome.unwrap_or_else(|| Err(Problem::bug()))
+    }
+}
+
+impl Drop for Threads {
+    /// A plain drop would wait for the threads, which a task may not do.
+    fn drop(&mut self) {
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
         }
     }
 }

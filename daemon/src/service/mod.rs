@@ -43,7 +43,7 @@ pub(crate) fn run(
 ) -> Result<()> {
     let settings = Settings::load(config)?;
     let mut options = array::engine_options(config);
-    let _trimming = memory::start_trimming(options.memory).context(NO_THREAD)?;
+    memory::prepare_allocator(options.memory);
 
     let files = descriptors::claim(config.array.disks.len(), options.workers)?;
     options.open_files = files.shards;
@@ -58,6 +58,8 @@ pub(crate) fn run(
         format!("cannot listen on {listen} (is another daemon there? choose another address)")
     })?;
     tracing::info!("listening on {}", server.url());
+
+    let _trimming = memory::start_trimming(options.memory, server.probe()).context(NO_THREAD)?;
 
     let outcome =
         recover(config, options, source, &server, stop).and_then(|steward| match steward {

@@ -26,6 +26,8 @@ const TYPICAL_PAGE_BYTES: usize = 4096;
 const OVERHEAD_BYTES: usize = 160;
 /// What is lent stays with its tree, used or not, so most of the cache is kept from that.
 const LENT_SHARE: usize = 3;
+/// With all that is lent, this leaves the pages a little.
+const MOST_EIGHTHS_WITHHELD: usize = 5;
 /// Resizing and sweeping lock every shard, so each waits until this share of the cache is at stake.
 const STEP_SHARE: usize = 32;
 
@@ -44,7 +46,9 @@ pub(crate) struct Cache {
     door: Door,
     capacity: usize,
     lent: AtomicUsize,
-    /// Held while the pages' capacity is brought into line with `lent`.
+    /// What the rest of the process has need of.
+    withheld: AtomicUsize,
+    /// Held while the pages' capacity is brought into line with those two.
     resizing: Mutex<()>,
     /// The files that may have pages here, and their lengths.
     files: Mutex<HashMap<FileId, (Weak<StripedFile>, u64)>>,
@@ -77,6 +81,7 @@ impl Cache {
             door: Door::new(bytes / TYPICAL_PAGE_BYTES),
             capacity: bytes,
             lent: AtomicUsize::new(0),
+            withheld: AtomicUsize::new(0),
             resizing: Mutex::new(()),
             files: Mutex::default(),
         }
@@ -111,7 +116,17 @@ impl Cache {
 
     /// The bytes that it can take without pushing anything out, give or take the luck of its shards.
     pub fn room(&self) -> usize {
-        (self.capacity - 2 * (self.capacity / STEP_SHARE)).saturating_sub(self.bytes() as usize)
+        let taken = self.bytes() as usize + self.withheld.load(Ordering::Relaxed);
+
+        (self.capacity - 2 * (self.capacity / STEP_SHARE)).saturating_sub(taken)
+    }
+
+    /// Makes do with up to `bytes` less than its capacity, and gives how many.
+    pub fn withhold(&self, bytes: usize) -> usize {
+        let bytes = bytes.min(self.capacity / 8 * MOST_EIGHTHS_WITHHELD);
+        self.resize(self.withheld.swap(bytes, Ordering::Relaxed), bytes);
+
+        bytes
     }
 
     pub fn insert(&self, file: FileId, offset: u64, page: Page) {
@@ -172,10 +187,11 @@ impl Cache {
         (self.capacity / STEP_SHARE).max(1)
     }
 
-    fn resize(&self, lent_before: usize, lent_now: usize) {
-        if lent_before.div_ceil(self.step()) != lent_now.div_ceil(self.step()) {
+    fn resize(&self, before: usize, now: usize) {
+        if before.div_ceil(self.step()) != now.div_ceil(self.step()) {
             let _resizing = self.resizing.lock();
-            let set_aside = (self.lent.load(Ordering::Relaxed)).next_multiple_of(self.step());
+            let parts = [&self.lent, &self.withheld].map(|part| part.load(Ordering::Relaxed));
+            let set_aside = parts[0].next_multiple_of(self.step()) + parts[1];
 
             (self.pages).set_capacity(self.capacity.saturating_sub(set_aside) as u64);
         }
@@ -187,7 +203,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn pages_make_way_for_loans_and_get_the_room_back() {
+    fn pages_make_way_for_loans_and_the_process_and_get_the_room_back() {
         let cache = Arc::new(Cache::new(1 << 20));
         let fill = |file| {
             for offset in 0..2000 {
@@ -203,5 +219,10 @@ mod tests {
 
         drop(loans);
         assert!(fill(3) > 1_000_000);
+
+        assert_eq!(cache.withhold(usize::MAX), 5 << 17);
+        assert!(cache.bytes() <= 3 << 17 && fill(4) > 350_000);
+        cache.withhold(0);
+        assert!(fill(5) > 1_000_000);
     }
 }

@@ -61,7 +61,7 @@ fn parse_limit(text: &str) -> Result<usize, Problem> {
     })
 }
 
-pub(in crate::http) async fn list(call: Call<Page>) -> Reply {
+pub(in crate::http) fn list(call: &Call<Page>) -> Reply {
     let page = &call.parameters;
     let collection = call.collection()?;
     let mut blobs = collection.blobs(&page.prefix, &page.after, page.limit + 1)?;

@@ -22,7 +22,6 @@ pub(super) use upload::put;
 use super::call::Call;
 use super::etag;
 use super::reply::{self, Reply};
-use super::turns::Lane;
 
 /// A transfer of up to this much takes nothing from the budget, and so never queues behind others.
 const SMALL_BYTES: usize = 32 << 10;
@@ -49,12 +48,9 @@ impl<'a> BlobDescription<'a> {
     }
 }
 
-pub(super) async fn delete(call: Call<Durability>) -> Reply {
+pub(super) fn delete(call: &Call<Durability>) -> Reply {
     let (collection, condition) = (call.collection()?, etag::condition(&call.headers)?);
-    call.blocking(Lane::Write, || {
-        collection.delete_blob(call.segment("name"), &condition)
-    })
-    .await?;
+    collection.delete_blob(call.segment("name"), &condition)?;
 
     reply::no_content()
 }

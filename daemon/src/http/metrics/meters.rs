@@ -23,7 +23,7 @@ pub(in crate::http) struct Meters {
     responses: IntCounterVec,
     pub(super) writes: Histogram,
     pub(super) changes: IntCounter,
-    pub queries: Histogram,
+    pub(super) queries: Histogram,
     pub slow_queries: IntCounter,
     pub connections: IntGauge,
     pub surplus_connections: IntCounter,
@@ -93,6 +93,10 @@ impl Meters {
     pub fn wrote(&self, documents: usize, time: Duration) {
         self.changes.inc_by(documents as u64);
         self.writes.observe(time.as_secs_f64());
+    }
+
+    pub fn queried(&self, time: Duration) {
+        self.queries.observe(time.as_secs_f64());
     }
 
     pub(super) fn gather(&self) -> Vec<MetricFamily> {

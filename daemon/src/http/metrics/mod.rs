@@ -11,19 +11,14 @@ use prometheus::TextEncoder;
 use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
-use super::turns::Lane;
 pub(super) use history::{History, Samples, keep_history};
 pub(super) use meters::Meters;
 
 /// Answers during recovery too, with what is known by then.
-pub(super) async fn scrape(call: Call) -> Reply {
-    let render = || {
-        let mut families = call.shared.meters.gather();
-        families.extend(readings::take(&call.shared)?);
-
-        Ok::<_, Problem>(TextEncoder.encode_to_string(&families)?)
-    };
-    let text = call.blocking(Lane::Report, render).await?;
+pub(super) fn scrape(call: &Call) -> Reply {
+    let mut families = call.shared.meters.gather();
+    families.extend(readings::take(&call.shared)?);
+    let text = TextEncoder.encode_to_string(&families)?;
 
     Ok((
         [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
@@ -32,7 +27,7 @@ pub(super) async fn scrape(call: Call) -> Reply {
         .into_response())
 }
 
-pub(super) async fn history(call: Call) -> Reply {
+pub(super) fn history(call: &Call) -> Reply {
     reply::ok(&call.shared.history.samples())
 }
 
