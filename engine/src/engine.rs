@@ -56,13 +56,16 @@ impl Engine {
             workers: Mutex::new(Some(Vec::new())),
         };
 
-        // One more than was asked for, because a rebuild takes no turn from other work.
+        // One more than was asked for, because a rebuild takes no turn from other work. And at least
+        // three, so that one can flush while a rebuild and a merge sleep to keep their rate.
         let workers = engine.shared.options.workers;
-        for _ in 0..workers + usize::from(workers > 0) {
+        let threads = if workers > 0 { workers.max(2) + 1 } else { 0 };
+        for _ in 0..threads {
             let worker = jobs::start_worker(&engine.shared)?;
             engine.workers.lock().get_or_insert_default().push(worker);
         }
         if workers > 0 {
+            engine.shared.array.refresh_space();
             care::start_watchers(
                 &engine.shared,
                 engine.workers.lock().get_or_insert_default(),

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use crate::shared::Shared;
 use crate::{Error, ErrorKind, Result};
 
-/// When it was last taken, and the bytes that the disks had been given by then.
+/// When it was last taken, and how much had been done by then.
 #[derive(Default)]
 pub(crate) struct Pulse(Mutex<Option<(Instant, u64)>>);
 
@@ -23,11 +23,14 @@ impl Shared {
         drop(self.background_status());
 
         let disks = self.array.disks().into_iter();
-        let written = disks.map(|disk| disk.written_bytes).sum();
-        let last = self.pulse.0.lock().replace((Instant::now(), written));
+        let written: u64 = disks.map(|disk| disk.written_bytes).sum();
+
+        // A flush may first have to index in memory, and announces each stretch of that.
+        let done = written + self.announcements();
+        let last = self.pulse.0.lock().replace((Instant::now(), done));
 
         match last {
-            Some((then, before)) if before == written && self.is_flushing_since(then) => Err(
+            Some((then, before)) if before == done && self.is_flushing_since(then) => Err(
                 Error::new(ErrorKind::Unavailable, "a flush is making no progress"),
             ),
             _ => Ok(()),

@@ -17,6 +17,9 @@ const MOST_PAUSE: Duration = Duration::from_millis(100);
 /// Work that was held up, or had a rest, makes up for no more than this.
 const MOST_CREDIT: Duration = Duration::from_millis(250);
 
+/// Work pays in amounts of about this size. They are served in turn, so each job gets an even share.
+const INSTALMENT_BYTES: usize = 64 << 10;
+
 /// All who pass it draw on one allowance.
 #[derive(Default)]
 pub(crate) struct Throttle {
@@ -31,14 +34,25 @@ impl Throttle {
         (self.bytes_a_second).store(bytes_a_second.unwrap_or(0), Ordering::Relaxed);
     }
 
-    /// Sleeps until `bytes` are paid for. Fails as soon as `check` does, which is asked at least once.
-    pub fn pass(&self, bytes: usize, check: impl Fn() -> Result<()>) -> Result<()> {
-        let mut pause = self.charge(bytes, Instant::now);
+    /// Adds `bytes` to what one job has `owed`, and sleeps until the whole instalments of that are paid.
+    /// Fails as soon as `check` does, which is asked at least once.
+    pub fn pass(
+        &self,
+        owed: &mut usize,
+        bytes: usize,
+        check: impl Fn() -> Result<()>,
+    ) -> Result<()> {
+        *owed += bytes;
 
-        while pause >= LEAST_PAUSE {
-            check()?;
-            thread::sleep(pause.min(MOST_PAUSE));
-            pause = pause.saturating_sub(MOST_PAUSE);
+        while *owed >= INSTALMENT_BYTES {
+            *owed -= INSTALMENT_BYTES;
+            let mut pause = self.charge(INSTALMENT_BYTES, Instant::now);
+
+            while pause >= LEAST_PAUSE {
+                check()?;
+                thread::sleep(pause.min(MOST_PAUSE));
+                pause = pause.saturating_sub(MOST_PAUSE);
+            }
         }
 
         check()

@@ -56,7 +56,8 @@ class Overload(unittest.TestCase):
         print(
             f"\n{dict(self.statuses)}; peak {peak_mib:.0f} of {MEMORY_MIB} MiB; slowest health check {max(self.health):.2f} s"
         )
-        self.assertLess(peak_mib, 1.25 * MEMORY_MIB)
+        # The binary's own pages, and the connections' buffers, do not shrink with the budget.
+        self.assertLess(peak_mib, 1.25 * MEMORY_MIB + 48)
         self.assertGreater(min(self.statuses["write", 200], self.statuses["query", 200]), 0)
 
         # A 503 promises that nothing was written, so the counts must agree exactly.

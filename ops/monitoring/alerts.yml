@@ -46,7 +46,7 @@ groups:
           description: terrace status says what to do.
 
       - alert: TerraceDiskRotting
-        expr: increase(terrace_disk_repaired_sectors_total[1h]) > 0 and on (job, instance) max_over_time(terrace_rebuild_remaining_bytes[1h]) == 0
+        expr: increase(terrace_disk_repaired_sectors_total[1h]) > 0
         labels:
           severity: warning
         annotations:

@@ -72,8 +72,7 @@ tests:
 
   - interval: 1m
     input_series:
-      - {series: 'terrace_disk_repaired_sectors_total{disk="/srv/d1"}', values: 0 900x79 901x5}
-      - {series: 'terrace_rebuild_remaining_bytes', values: 0 5000 0x85}
+      - {series: 'terrace_disk_repaired_sectors_total{disk="/srv/d1"}', values: 0x80 1x5}
     alert_rule_test:
       - {alertname: TerraceDiskRotting, eval_time: 30m, exp_alerts: []}
       - alertname: TerraceDiskRotting

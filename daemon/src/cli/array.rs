@@ -124,6 +124,9 @@ pub(super) fn disk(command: &DiskCommand) -> Result<()> {
             arguments,
             "has taken the lost disk's place",
         ),
+        DiskCommand::Remove(arguments) if arguments.wait => {
+            ("disks/remove", arguments, "has left the array")
+        }
         DiskCommand::Remove(arguments) => ("disks/remove", arguments, "is leaving the array"),
     };
     let (client, path) = (arguments.common.client()?, &arguments.path);

@@ -12,7 +12,7 @@ use super::access::{self, Role};
 use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
-use super::turns::Lane;
+use super::turns::{Lane, Share};
 
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Alive {
@@ -39,7 +39,7 @@ pub(super) async fn readiness(State(shared): State<Arc<Shared>>, headers: Header
     let check = move || Ok(steward.database().check_ready());
     let may_read = || access::check(&shared.settings.load(), &headers, Role::Read).is_ok();
 
-    match shared.run(Lane::Health, check).await?.0 {
+    match shared.run((Lane::Health, Share::default()), check).await?.0 {
         Ok(()) => reply::ok(&Ready { ready: true }),
         // The cause names disks and collections.
         Err(cause) if may_read() => Err(cause.into()),

@@ -11,7 +11,7 @@ use terrace_indexes::plugin::Interrupt;
 use super::Shared;
 use super::body::Body;
 use super::parameters::Parameters;
-use super::peer::Peer;
+use super::peer::{Peer, Streaming};
 use super::problem::Problem;
 use crate::database::{Collection, Database, request};
 
@@ -86,11 +86,9 @@ impl<P> Call<P> {
         Ok(())
     }
 
-    /// See [`Peer::allow_pauses`].
-    pub fn allow_pauses(&self, allowance: Duration) {
-        self.peer
-            .iter()
-            .for_each(|peer| peer.allow_pauses(allowance));
+    /// See [`Peer::stream_reply`].
+    pub fn stream_reply(&self, allowance: Duration) -> Option<Streaming> {
+        self.peer.as_ref().map(|peer| peer.stream_reply(allowance))
     }
 
     /// Runs `work`, and cancels `interrupt` if the client leaves first.

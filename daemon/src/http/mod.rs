@@ -54,7 +54,7 @@ use metrics::{History, Meters};
 use problem::{Code, Problem};
 use seats::Seats;
 pub(crate) use settings::{LiveSettings, Settings};
-use turns::{Lane, Turn, Turns};
+use turns::{Lane, Share, Turn, Turns};
 
 /// Of the memory, out of the part that the engine leaves to its caller.
 const BODY_SHARE: usize = 16;
@@ -103,12 +103,12 @@ impl Shared {
     /// See [`Turns::run`].
     async fn run<T: Send + 'static>(
         &self,
-        lane: Lane,
+        place: (Lane, Share),
         work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
     ) -> Result<(T, Turn), Problem> {
         let patience = self.settings.load().server.queue_timeout;
 
-        self.turns.run(lane, patience, work).await
+        self.turns.run(place, patience, work).await
     }
 
     fn most_connections(&self) -> usize {

@@ -22,6 +22,9 @@ use tokio::runtime::Handle;
 /// The most patience for a client beyond the limit, since others wait for its place.
 const PATIENCE_FOR_SURPLUS: Duration = Duration::from_secs(5);
 
+/// The kernel would else take megabytes, and a client that reads slowly would seem to read nothing.
+const MOST_UNSENT_BYTES: u32 = 256 << 10;
+
 pub(super) struct Peer {
     /// Whether it came while the daemon had its most connections.
     pub is_surplus: bool,
@@ -40,8 +43,8 @@ struct Waits {
     /// For the client to take more of a reply.
     for_room: Option<Instant>,
     is_in_request: bool,
-    /// A longer patience, for the present reply.
-    allowance: Duration,
+    /// A longer patience, while a reply is streamed.
+    allowance: Option<Duration>,
 }
 
 impl Peer {
@@ -50,6 +53,7 @@ impl Peer {
         let _entered = runtime.enter();
         let stream = TcpStream::from_std(stream.into_std()?)?;
         stream.set_nodelay(true)?;
+        SockRef::from(&stream).set_tcp_notsent_lowat(MOST_UNSENT_BYTES)?;
 
         Ok(Arc::new(Self {
             stream: Mutex::new(stream),
@@ -83,9 +87,11 @@ impl Peer {
         self.waits.lock().is_in_request = false;
     }
 
-    /// Lets the client pause in the present reply for this long, if that is longer than usual.
-    pub fn allow_pauses(&self, allowance: Duration) {
-        self.waits.lock().allowance = allowance;
+    /// Lets the client pause for `allowance` while a long reply is streamed.
+    pub fn stream_reply(self: &Arc<Self>, allowance: Duration) -> Streaming {
+        self.waits.lock().allowance = Some(allowance);
+
+        Streaming(self.clone())
     }
 
     /// Cancels the work of a client that has gone, and cuts off one that has taken over `patience`.
@@ -111,7 +117,7 @@ impl Peer {
         let waits = self.waits.lock();
         let mut waiting = waits.for_head.iter().chain(&waits.for_room);
 
-        waiting.any(|since| since.elapsed() > patience.max(waits.allowance))
+        waiting.any(|since| since.elapsed() > patience.max(waits.allowance.unwrap_or_default()))
     }
 
     /// Bytes that have not been read, such as TLS's farewell, do not hide the end.
@@ -128,6 +134,15 @@ impl Peer {
             (outcome.is_pending()).then(|| waits.for_room.unwrap_or_else(Instant::now));
 
         outcome
+    }
+}
+
+/// Lasts as long as its reply.
+pub(super) struct Streaming(Arc<Peer>);
+
+impl Drop for Streaming {
+    fn drop(&mut self) {
+        self.0.waits.lock().allowance = None;
     }
 }
 
@@ -168,12 +183,8 @@ impl AsyncRead for Socket {
         let outcome = Pin::new(&mut *self.0.stream.lock()).poll_read(context, buffer);
 
         let mut waits = self.0.waits.lock();
-        if outcome.is_ready() && !waits.is_in_request {
+        if outcome.is_ready() && !waits.is_in_request && waits.allowance.is_none() {
             waits.for_head.get_or_insert_with(Instant::now);
-            // A client that goes on to its next request has had its reply.
-            if waits.for_room.is_none() {
-                waits.allowance = Duration::ZERO;
-            }
         }
 
         outcome

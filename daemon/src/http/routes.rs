@@ -68,7 +68,7 @@ fn of_collections() -> Vec<Route> {
             PUT,
             COLLECTION,
             Write,
-            Work(Lane::Write, collections::create),
+            Work(Lane::Upkeep, collections::create),
         )
         .named("create_collection", "Create a collection")
         .takes(Named("CollectionDefinition"))
@@ -80,7 +80,7 @@ fn of_collections() -> Vec<Route> {
             PUT,
             LAYOUT,
             Write,
-            Work(Lane::Write, collections::set_layout),
+            Work(Lane::Upkeep, collections::set_layout),
         )
         .named("set_layout", "Change a collection's layout")
         .takes(Named("LayoutChange"))
@@ -89,7 +89,7 @@ fn of_collections() -> Vec<Route> {
             DELETE,
             COLLECTION,
             Write,
-            Work(Lane::Write, collections::drop),
+            Work(Lane::Upkeep, collections::drop),
         )
         .named("drop_collection", "Drop a collection, with all it holds")
         .gives(204, Nothing),
@@ -173,7 +173,7 @@ fn of_indexes() -> Vec<Route> {
             .gives(200, description)
             .gives(202, description)
             .or_fails(&[409]),
-        Route::new(DELETE, INDEX, Write, Work(Lane::Write, indexes::drop))
+        Route::new(DELETE, INDEX, Write, Work(Lane::Upkeep, indexes::drop))
             .named("drop_index", "Drop an index, or stop its build")
             .gives(204, Nothing),
     ]

@@ -1,10 +1,12 @@
 //! Bounds how many requests work on the database at once, and gives them threads.
 
+use std::hash::BuildHasher;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
+use foldhash::fast::FixedState;
 use tokio::runtime::{Builder, Handle, Runtime, RuntimeFlavor};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
@@ -15,6 +17,9 @@ const MIB: usize = 1 << 20;
 
 /// A write with a body of this size is a [`Lane::Load`].
 const LEAST_LOAD_BYTES: usize = 16 << 10;
+
+/// Collections are told apart by a hash of their names, with this many values.
+const SHARES: usize = 64;
 
 /// Each has a queue of its own, so that too much of one kind of work holds up no other.
 ///
@@ -30,6 +35,7 @@ pub(super) enum Lane {
     Query,
     /// Changes with no time limit: index builds, and deletes by filter.
     Bulk,
+    /// Maintenance, and changes to the catalog.
     Upkeep,
     /// The status and the metrics.
     Report,
@@ -48,6 +54,7 @@ impl Lane {
         Self::Health,
     ];
 
+    /// For one collection.
     fn turns(self, memory_bytes: usize) -> usize {
         match self {
             // Writers that wait together share a sync, so this is far more than the cores.
@@ -59,6 +66,14 @@ impl Lane {
         }
     }
 
+    /// Writers keep their turns while they wait for their collection's merges, so some are kept for others.
+    fn spare_turns(self, memory_bytes: usize) -> usize {
+        match self {
+            Self::Write | Self::Load => self.turns(memory_bytes) / 2,
+            _ => 0,
+        }
+    }
+
     pub fn for_body(self, bytes: usize) -> Self {
         match self {
             Self::Write if bytes >= LEAST_LOAD_BYTES => Self::Load,
@@ -67,8 +82,25 @@ impl Lane {
     }
 }
 
+/// Whose work it is.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Share(usize);
+
+impl Share {
+    pub fn of(collection: &str) -> Self {
+        Self(FixedState::default().hash_one(collection) as usize % SHARES)
+    }
+}
+
 /// By lane.
-pub(super) struct Turns(Vec<(Arc<Semaphore>, Threads)>);
+pub(super) struct Turns(Vec<Queue>);
+
+struct Queue {
+    all: Arc<Semaphore>,
+    /// Empty if one collection may take all turns.
+    shares: Vec<Arc<Semaphore>>,
+    threads: Threads,
+}
 
 /// A runtime that serves only as a pool of threads, which start when needed and end when idle.
 struct Threads {
@@ -77,22 +109,27 @@ struct Threads {
 }
 
 /// It ends when this is dropped.
-pub(super) type Turn = OwnedSemaphorePermit;
+pub(super) type Turn = (Option<OwnedSemaphorePermit>, OwnedSemaphorePermit);
 
 impl Turns {
     pub fn new(memory_bytes: usize) -> io::Result<Self> {
         let lanes = Lane::ALL.into_iter().map(|lane| {
-            let turns = lane.turns(memory_bytes);
+            let (turns, spare) = (lane.turns(memory_bytes), lane.spare_turns(memory_bytes));
             let runtime = Builder::new_current_thread()
                 .thread_name("request")
-                .max_blocking_threads(turns)
+                .max_blocking_threads(turns + spare)
                 .build()?;
             let threads = Threads {
                 handle: runtime.handle().clone(),
                 runtime: Some(runtime),
             };
 
-            Ok((Arc::new(Semaphore::new(turns)), threads))
+            let shares = if spare > 0 { SHARES } else { 0 };
+            Ok(Queue {
+                all: Semaphore::new(turns + spare).into(),
+                shares: (0..shares).map(|_| Semaphore::new(turns).into()).collect(),
+                threads,
+            })
         });
 
         lanes.collect::<io::Result<_>>().map(Self)
@@ -102,12 +139,23 @@ impl Turns {
     /// goes on even if its caller leaves.
     pub async fn run<T: Send + 'static>(
         &self,
-        lane: Lane,
+        (lane, share): (Lane, Share),
         patience: Duration,
         work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
     ) -> Result<(T, Turn), Problem> {
-        let (turns, threads) = &self.0[lane as usize];
-        let Ok(Ok(turn)) = timeout(patience, turns.clone().acquire_owned()).await else {
+        let Queue {
+            all,
+            shares,
+            threads,
+        } = &self.0[lane as usize];
+        let take = async {
+            let share = match shares.get(share.0) {
+                Some(share) => Some(share.clone().acquire_owned().await.ok()?),
+                None => None,
+            };
+            Some((share, all.clone().acquire_owned().await.ok()?))
+        };
+        let Ok(Some(turn)) = timeout(patience, take).await else {
             let detail = "too many requests of this kind are under way; try again";
             return Err(Problem::new(Code::Overloaded, detail));
         };

@@ -18,7 +18,7 @@ use super::call::Call;
 use super::parameters::Parameters;
 use super::problem::{Code, Problem};
 use super::reply::Reply;
-use super::turns::Lane;
+use super::turns::{Lane, Share};
 
 /// How long a reply waits for memory. It keeps its turn meanwhile, so that few are not yet counted.
 const MAX_WAIT_FOR_ROOM: Duration = Duration::from_secs(1);
@@ -44,7 +44,8 @@ impl<P: Parameters + 'static> Work<P> {
         let Self(lane, handler) = self;
         let call = Call::<P>::from_request(request, shared).await?;
         let lane = lane.for_body(call.body.text().len());
-        let (response, _turn) = shared.run(lane, move || handler(&call)).await?;
+        let share = Share::of(call.segment("collection"));
+        let (response, _turn) = shared.run((lane, share), move || handler(&call)).await?;
 
         // Only what has changed nothing may still be refused.
         let bytes = response.body().size_hint().lower() as usize;

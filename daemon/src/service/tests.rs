@@ -205,7 +205,7 @@ fn stripe_unit_is_the_most_that_one_disk_gets_at_a_time() {
 
 #[test]
 fn workers_is_how_many_flushes_run_at_once() {
-    for workers in [1, 3] {
+    for workers in [2, 4] {
         let store = Store::started(&format!("engine.workers = {workers}"), "stepped");
         for name in ["a", "b", "c", "d", "e", "f"] {
             let (collection, _) = store

@@ -20,6 +20,8 @@ pub(crate) struct Findings {
     pub repaired: u64,
     /// What cannot be rebuilt: the first stripe of each shard, or a log.
     pub lost: Vec<Error>,
+    /// Whether the shards are being made for the first time, so that what they lack is no damage.
+    pub are_shards_new: bool,
 }
 
 impl Stripes {
@@ -69,7 +71,7 @@ impl Stripes {
         pace: &mut dyn FnMut(usize) -> Result<()>,
     ) -> Result<Option<Error>> {
         let mut buffer: Vec<Sector> = Vec::new();
-        let mut patch = Patch::new(file.clone());
+        let mut patch = Patch::new(file.clone(), !findings.are_shards_new);
         let mut first_loss = None;
         let length = file
             .length()

@@ -14,14 +14,17 @@ const MOST_BYTES: usize = 2 << 20;
 
 pub(super) struct Patch {
     file: MemberFile,
+    /// Whether the disk should have had these sectors, so that they count against it.
+    is_repair: bool,
     offset: u64,
     bytes: Vec<u8>,
 }
 
 impl Patch {
-    pub fn new(file: MemberFile) -> Self {
+    pub fn new(file: MemberFile, is_repair: bool) -> Self {
         Self {
             file,
+            is_repair,
             offset: 0,
             bytes: Vec::new(),
         }
@@ -57,7 +60,7 @@ impl Patch {
             self.file
                 .member
                 .repaired_sectors
-                .fetch_add(sectors, Ordering::Relaxed);
+                .fetch_add(if self.is_repair { sectors } else { 0 }, Ordering::Relaxed);
             self.bytes.clear();
         }
 

@@ -175,7 +175,7 @@ impl Stripes {
 
     /// Writes rebuilt sectors over the bad ones.
     fn put_back(&self, sectors: &mut [Sector], damage: &Damage) -> Result<()> {
-        let mut patch = Patch::new(self.shard_to_mend(damage.address.shard)?);
+        let mut patch = Patch::new(self.shard_to_mend(damage.address.shard)?, true);
         patch.add(damage.address, sectors, damage.rows)?;
 
         patch.write()

@@ -13,6 +13,13 @@ pub(crate) enum Claimant {
 }
 
 impl Array {
+    /// Measures each disk's room, for reports.
+    pub fn refresh_space(&self) {
+        self.online()
+            .iter()
+            .for_each(|member| member.refresh_space());
+    }
+
     pub fn check_space(&self, claimant: Claimant) -> Result<()> {
         let members = self.members.read().clone();
 

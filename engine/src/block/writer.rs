@@ -29,7 +29,7 @@ struct FileSink {
     encoder: Encoder,
     warmer: Warmer,
     /// Hears of each block's length. Fails once the file is no longer wanted, which ends the job.
-    pace: Box<dyn Fn(usize) -> Result<()> + Send>,
+    pace: Box<dyn FnMut(usize) -> Result<()> + Send>,
 }
 
 impl FileSink {
@@ -61,7 +61,7 @@ impl BlockWriter {
     pub(crate) fn to_file(
         file: FileWriter,
         warmer: Warmer,
-        pace: impl Fn(usize) -> Result<()> + Send + 'static,
+        pace: impl FnMut(usize) -> Result<()> + Send + 'static,
     ) -> Self {
         let sink = FileSink {
             file,

@@ -156,18 +156,32 @@ impl Shared {
             self.array.damaged.postpone(file.id());
         }
 
-        self.mend_shards(&stripes, &shards)
+        self.mend_shards(&stripes, &shards, false)
     }
 
-    fn mend_shards(&self, stripes: &Stripes, shards: &[usize]) -> Result<Option<Error>> {
-        let mut findings = Findings::default();
-        stripes.mend(shards, &mut findings, &mut |bytes| self.pace_rebuild(bytes))?;
+    fn mend_shards(
+        &self,
+        stripes: &Stripes,
+        shards: &[usize],
+        are_shards_new: bool,
+    ) -> Result<Option<Error>> {
+        let mut findings = Findings {
+            are_shards_new,
+            ..Findings::default()
+        };
+        stripes.mend(shards, &mut findings, &mut self.pace_of_a_rebuild())?;
 
         Ok(findings.lost.into_iter().next())
     }
 
-    fn pace_rebuild(&self, bytes: usize) -> Result<()> {
-        self.tuning.background.pass(bytes, || self.check_open())
+    fn pace_of_a_rebuild(&self) -> impl FnMut(usize) -> Result<()> {
+        let mut owed = 0;
+
+        move |bytes| {
+            self.tuning
+                .background
+                .pass(&mut owed, bytes, || self.check_open())
+        }
     }
 
     /// Gives a file what it needs. A substitution may leave it in need of a restripe still.
@@ -181,7 +195,7 @@ impl Shared {
 
             let new = match survey.need(&old.placement) {
                 None => break,
-                Some(Need::Restripe) => self.restripe(&old, |bytes| self.pace_rebuild(bytes))?,
+                Some(Need::Restripe) => self.restripe(&old, self.pace_of_a_rebuild())?,
                 Some(Need::Substitute(slots)) => {
                     let new;
                     (new, loss) = self.substitute(&old, slots)?;
@@ -217,11 +231,16 @@ impl Shared {
         };
         let shards: Vec<usize> = (0..new.placement.slots.len()).filter(is_new).collect();
 
-        self.mend_shards(&new, &shards).map(|loss| (new, loss))
+        self.mend_shards(&new, &shards, true)
+            .map(|loss| (new, loss))
     }
 
     /// Writes the same bytes again, on the disks of the moment. `pace` hears of them, and may end it.
-    pub fn restripe(&self, old: &Stripes, pace: impl Fn(usize) -> Result<()>) -> Result<Stripes> {
+    pub fn restripe(
+        &self,
+        old: &Stripes,
+        mut pace: impl FnMut(usize) -> Result<()>,
+    ) -> Result<Stripes> {
         tracing::debug!(job = "restripe", file = %old);
         let mut writer =
             FileWriter::create(&self.array, old.file, FileId(self.manifest.allocate_id()))?;

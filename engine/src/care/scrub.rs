@@ -61,6 +61,7 @@ impl Shared {
             checked_bytes,
             repaired,
             lost,
+            ..
         } = findings;
         tracing::info!(
             "a scrub read {checked_bytes} bytes, made {repaired} repairs, and found {} files with losses",
@@ -81,7 +82,12 @@ impl Shared {
     }
 
     fn scrub_files(&self, findings: &mut Findings) -> Result<()> {
-        let mut pace = |bytes| self.tuning.scrubs.pass(bytes, || self.check_open());
+        let mut owed = 0;
+        let mut pace = |bytes| {
+            self.tuning
+                .scrubs
+                .pass(&mut owed, bytes, || self.check_open())
+        };
 
         // Ids alone are kept, so that a long scrub keeps no merged file alive.
         let files: Vec<_> = (self.manifest.files().iter())

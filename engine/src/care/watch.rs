@@ -53,9 +53,7 @@ fn call_the_roll(shared: &Shared) {
         shared.announce();
     }
 
-    for member in shared.array.online() {
-        member.refresh_space();
-    }
+    shared.array.refresh_space();
 }
 
 fn every(

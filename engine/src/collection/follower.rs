@@ -122,16 +122,16 @@ impl Collection {
     /// As [`create_file`](Self::create_file), for work that no flush waits for. Its writer sleeps to
     /// keep to the [`background_rate`](crate::Options::background_rate).
     pub fn create_throttled_file(&self) -> Result<BlockWriter> {
-        let collection = self.clone();
+        let (collection, mut owed) = (self.clone(), 0);
 
         self.create_file_paced_by(move |bytes| {
-            (collection.shared.tuning.background).pass(bytes, || collection.check_live())
+            (collection.shared.tuning.background).pass(&mut owed, bytes, || collection.check_live())
         })
     }
 
     fn create_file_paced_by(
         &self,
-        pace: impl Fn(usize) -> Result<()> + Send + 'static,
+        pace: impl FnMut(usize) -> Result<()> + Send + 'static,
     ) -> Result<BlockWriter> {
         let id = FileId(self.shared.manifest.allocate_id());
         let file = FileWriter::create(&self.shared.array, id, id)?;

@@ -227,6 +227,10 @@ impl Shared {
         )
     }
 
+    pub fn announcements(&self) -> u64 {
+        self.scheduler.board.lock().generation
+    }
+
     /// Whether one flush has been running since before `then`.
     pub fn is_flushing_since(&self, then: Instant) -> bool {
         let board = self.scheduler.board.lock();

@@ -138,7 +138,13 @@ impl Keeper {
         };
 
         while let Some(stretch) = self.progress.take_toward(target, most, next_end) {
+            let has_more = stretch.through < target;
             self.index_stretch(collection, stretch)?;
+
+            // A long backlog writes nothing to the disks, and must not look like a flush that hangs.
+            if has_more {
+                collection.announce();
+            }
         }
         Ok(())
     }

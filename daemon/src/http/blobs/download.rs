@@ -21,6 +21,7 @@ use super::range::{self, Wanted};
 use super::upload::DEFAULT_TYPE;
 use super::{SMALL_BYTES, STEP_BYTES};
 use crate::http::call::Call;
+use crate::http::peer::Streaming;
 use crate::http::problem::{Code, Problem};
 use crate::http::reply::Reply;
 use crate::http::{Shared, etag};
@@ -53,16 +54,12 @@ async fn serve(call: &Call, has_body: bool) -> Reply {
         return Ok(etag::attach(version, response));
     }
 
-    if length > STEP_BYTES as u64 {
-        call.allow_pauses(MAX_PAUSE);
-    }
-
     let response = match has_body.then(|| wanted(&call.headers, &blob)) {
         None => described(&blob, length, Body::empty()),
-        Some(Wanted::Whole) => send(&call.shared, &blob, 0..length).await?,
+        Some(Wanted::Whole) => send(call, &blob, 0..length).await?,
         Some(Wanted::Part(range)) => {
             let place = format!("bytes {}-{}/{length}", range.start, range.end - 1);
-            let part = send(&call.shared, &blob, range).await?;
+            let part = send(call, &blob, range).await?;
 
             (StatusCode::PARTIAL_CONTENT, [(CONTENT_RANGE, place)], part).into_response()
         }
@@ -104,8 +101,8 @@ fn described(blob: &Blob, length: u64, body: Body) -> Response {
     (headers, body).into_response()
 }
 
-async fn send(shared: &Arc<Shared>, blob: &Blob, range: Range<u64>) -> Reply {
-    let length = range.end - range.start;
+async fn send(call: &Call, blob: &Blob, range: Range<u64>) -> Reply {
+    let (shared, length) = (&call.shared, range.end - range.start);
     let reservation = match length.min(STEP_BYTES as u64) as usize {
         0..=SMALL_BYTES => None,
         bytes => Some(shared.transfers.for_download(bytes).await?),
@@ -115,7 +112,7 @@ async fn send(shared: &Arc<Shared>, blob: &Blob, range: Range<u64>) -> Reply {
         blob: blob.clone(),
         left: range,
         turn: Arc::new(Semaphore::new(1)),
-        reservation: Arc::new(reservation),
+        holdings: Arc::new((reservation, call.stream_reply(MAX_PAUSE))),
     };
 
     // Up to here a failure can still have a status. A later one can only break the transfer.
@@ -132,19 +129,22 @@ async fn send(shared: &Arc<Shared>, blob: &Blob, range: Range<u64>) -> Reply {
     Ok(described(blob, length, Body::from_stream(steps)))
 }
 
+/// What a download keeps until its last step has been taken.
+type Holdings = (Option<OwnedSemaphorePermit>, Option<Streaming>);
+
 struct Download {
     shared: Arc<Shared>,
     blob: Blob,
     left: Range<u64>,
     /// Held by the one step that is in memory, until the socket has taken all of it.
     turn: Arc<Semaphore>,
-    reservation: Arc<Option<OwnedSemaphorePermit>>,
+    holdings: Arc<Holdings>,
 }
 
 struct Step {
     bytes: Vec<u8>,
     _turn: OwnedSemaphorePermit,
-    _reservation: Arc<Option<OwnedSemaphorePermit>>,
+    _holdings: Arc<Holdings>,
 }
 
 impl AsRef<[u8]> for Step {
@@ -173,7 +173,7 @@ impl Download {
         Ok(Some(Bytes::from_owner(Step {
             bytes,
             _turn: turn,
-            _reservation: self.reservation.clone(),
+            _holdings: self.holdings.clone(),
         })))
     }
 

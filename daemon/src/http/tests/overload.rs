@@ -175,6 +175,10 @@ fn writes_beyond_their_turns_wait_for_queue_timeout_and_hold_up_nothing_else() {
             .for_each(|reply| assert_overloaded(&reply, "too many"));
         assert_eq!(count(&server), 0);
         assert_eq!(readiness(&server).0, 200);
+
+        // Another collection's write gets a turn, in which it is found wanting.
+        let other = exchange(&server, "PUT /v1/collections/others/docs/a", "\r\n");
+        assert_eq!(status_of(&other), 404);
     });
 
     assert!(replies.try_iter().all(|reply| status_of(&reply) == 200));

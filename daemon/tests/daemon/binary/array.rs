@@ -111,6 +111,7 @@ fn an_unmounted_disk_is_not_written_to_until_it_is_replaced() {
         &["disk", "replace", "./d1/", "--wait"],
         &["the array is healthy"],
     );
+    assert_eq!(daemon.array()["disks"][1]["repaired_sectors"], 0);
     daemon.wait_until_healthy();
     daemon.unmount("d0");
     daemon.restart();
