@@ -83,7 +83,9 @@ class Daemon(Client):
 
     def start(self):
         with self.log.open("a") as log:
-            self.process = subprocess.Popen([TERRACE, "serve", "--config", self.config], stderr=log, env=self.environment)
+            self.process = subprocess.Popen(
+                [TERRACE, "serve", "--config", self.config], stderr=log, env=self.environment
+            )
         eventually("readiness", lambda: self.process.poll() is not None or self.is_ready())
         assert self.process.poll() is None, self.log.read_text()
 
