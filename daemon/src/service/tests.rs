@@ -158,6 +158,22 @@ fn buffer_size_and_fan_out_shape_a_buffer_tree() {
 }
 
 #[test]
+fn a_tree_at_rest_takes_a_new_buffer_size_with_no_further_write() {
+    let store = Store::reloaded("engine.buffer_size = '8MiB'", "buffer_tree")
+        .write(5)
+        .flush();
+    let leaves = || store.storage().levels.last().unwrap().nodes;
+    assert_eq!(leaves(), 1);
+
+    store
+        .database
+        .engine()
+        .retune(&options("engine.buffer_size = '64KiB'"))
+        .unwrap();
+    eventually(|| leaves() > 1 && store.storage().debt < 1.0);
+}
+
+#[test]
 fn block_size_bloom_bits_and_compression_decide_a_runs_size() {
     let flushed = |settings| Store::reloaded(settings, "stepped").write(2).flush();
     let bytes = |settings| flushed(settings).storage().file_bytes;

@@ -9,6 +9,8 @@ mod tests;
 
 use std::fmt;
 
+use parking_lot::Mutex;
+
 pub(crate) use plan::{Claim, Lane, Plan, Purpose, Step, Work};
 
 use crate::Options;
@@ -51,21 +53,35 @@ impl fmt::Display for Layout {
     }
 }
 
+/// One shape's plans, with the settings that they were worked out for, since those can change.
+#[derive(Default)]
+pub(crate) struct PlanMemo(Mutex<Option<([u64; 4], Vec<Plan>)>>);
+
 /// The jobs that the layout has due, most pressing first. None needs what is `claimed`.
 pub(crate) fn due(shape: &Shape, claimed: &[Claim], options: &Options) -> Vec<Plan> {
     let is_free = |plan: &&Plan| plan.claims.iter().all(|claim| !claimed.contains(claim));
-    let free_among = |plans: &Vec<Plan>| plans.iter().filter(is_free).cloned().collect();
+    let free_among = |work_out: &dyn Fn() -> Vec<Plan>| {
+        let mut memo = shape.plans.0.lock();
+        let settings = [
+            options.runs_per_level as u64,
+            options.size_factor as u64,
+            options.node_bytes(),
+            options.fan_out as u64,
+        ];
+
+        memo.take_if(|(then, _)| *then != settings);
+        let (_, plans) = memo.get_or_insert_with(|| (settings, work_out()));
+        plans.iter().filter(is_free).cloned().collect()
+    };
 
     match (&shape.arrangement, shape.layout) {
         (Arrangement::Levels(levels), Layout::Stepped) => stepped::due(levels, claimed, options),
         (Arrangement::Levels(levels), Layout::Leveled) => {
-            free_among(shape.plans.get_or_init(|| leveled::due(levels, options)))
+            free_among(&|| leveled::due(levels, options))
         }
-        (Arrangement::Tree(_), Layout::BufferTree(push)) => free_among(
-            shape
-                .plans
-                .get_or_init(|| buffer_tree::due(shape, push, options)),
-        ),
+        (Arrangement::Tree(_), Layout::BufferTree(push)) => {
+            free_among(&|| buffer_tree::due(shape, push, options))
+        }
         _ => Vec::from_iter(claimed.is_empty().then(Plan::conversion)),
     }
 }

@@ -19,7 +19,7 @@ pub(crate) use node::Node;
 pub(crate) use restructure::Restructuring;
 
 use crate::ids::{FileId, NodeId, RunId, Sequence};
-use crate::layout::Plan;
+use crate::layout::PlanMemo;
 use crate::run::{KeyRange, Piece, Run, RunFile};
 use crate::{Error, ErrorKind, Layout, Result};
 
@@ -37,7 +37,7 @@ pub(crate) struct Shape {
     pub arrangement: Arrangement,
     census: OnceLock<Census>,
     /// What its layout makes of it. Workers ask often, and the answer takes a look at every piece.
-    pub plans: OnceLock<Vec<Plan>>,
+    pub plans: PlanMemo,
 }
 
 #[derive(Clone)]
@@ -72,7 +72,7 @@ impl Shape {
             layout_changes: 0,
             arrangement,
             census: OnceLock::new(),
-            plans: OnceLock::new(),
+            plans: PlanMemo::default(),
         }
     }
 
