@@ -8,3 +8,5 @@ pub mod cli;
 pub mod database;
 mod http;
 mod service;
+#[cfg(test)]
+mod testing;

@@ -1,7 +1,7 @@
 //! A client's socket, shared so that the listener can notice when the client leaves or stalls.
 //!
-//! A request works on its connection's own thread, so nothing reads the socket meanwhile. The
-//! listener looks at it instead, and interrupts the query of a client that has gone.
+//! On a seat a request works on its connection's own thread, so nothing reads the socket meanwhile.
+//! The listener looks at it instead, and interrupts the query of a client that has gone.
 
 use std::future::poll_fn;
 use std::io::{self, IoSlice};

@@ -12,7 +12,7 @@ use terrace_indexes::query::Watch;
 use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
-use crate::database::ErrorKind;
+use crate::database::{Error, ErrorKind};
 
 /// How much of a slow query's text is logged.
 const MOST_LOGGED_BYTES: usize = 4096;
@@ -36,10 +36,8 @@ pub(super) fn query(call: &Call) -> Reply {
     });
     call.shared.meters.queried(call.arrived.elapsed());
     if let Some(plan) = watch.plan() {
-        let outcome = answer
-            .as_ref()
-            .map_or_else(|error| error.kind().into(), |_| None);
-        log_slow(call, began.elapsed(), outcome, plan);
+        let failure = answer.as_ref().err().map(Error::kind);
+        log_slow(call, began.elapsed(), failure, plan);
     }
 
     answer.map(reply::json_text).map_err(|error| match error.kind() {

@@ -13,6 +13,7 @@ use terrace_engine::{Durability, Engine, Options};
 
 use super::array::engine_options;
 use crate::database::{Collection, Database, Definition, Storage};
+use crate::testing::eventually;
 
 const MIB: u64 = 1 << 20;
 
@@ -28,13 +29,6 @@ fn options(settings: &str) -> Options {
     fs::write(&file, format!("array.disks = ['unused']\n{settings}")).unwrap();
 
     engine_options(&Config::load(file.path()).unwrap())
-}
-
-#[track_caller]
-fn eventually(is_so: impl Fn() -> bool) {
-    let pause = || thread::sleep(Duration::from_millis(5));
-
-    assert!((0..12_000).any(|_| is_so() || (pause(), false).1));
 }
 
 impl Store {

@@ -16,6 +16,7 @@ use ureq::http::{HeaderMap, Request};
 use super::*;
 use crate::database::Database;
 use crate::service::Source;
+use crate::testing::eventually;
 
 const THINGS: &str = "/v1/collections/things";
 
@@ -162,13 +163,6 @@ fn fill(server: &Server) -> u64 {
         "{problem}"
     );
     stored
-}
-
-#[track_caller]
-fn eventually(is_so: impl Fn() -> bool) {
-    let pause = || thread::sleep(Duration::from_millis(10));
-
-    assert!((0..6000).inspect(|_| pause()).any(|_| is_so()));
 }
 
 #[test]
