@@ -4,6 +4,7 @@
 
 use std::error::Error;
 use std::fs;
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use terrace_engine::disk::{Disk, FolderDisk};
@@ -26,6 +27,10 @@ impl MergeOperator for Append {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
+    tour(&mut io::stdout())
+}
+
+fn tour(out: &mut impl Write) -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
     let mut disks: Vec<Arc<dyn Disk>> = Vec::new();
     for name in ["d0", "d1", "d2"] {
@@ -56,10 +61,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     batch.delete(&squares, &12u64.to_be_bytes())?;
     batch.update(&squares, &11u64.to_be_bytes(), b", a palindrome")?;
     engine.write(batch, Durability::Synced)?;
-    println!(
+    writeln!(
+        out,
         "12 is in the snapshot: {}",
         before.get(&12u64.to_be_bytes())?.is_some()
-    );
+    )?;
 
     engine.flush()?;
     engine.close()?;
@@ -69,18 +75,37 @@ fn main() -> Result<(), Box<dyn Error>> {
     let squares = engine
         .collection("squares")
         .ok_or("the collection is gone")?;
-    println!(
+    writeln!(
+        out,
         "without one disk the array is {}",
         engine.status().array.state.as_str()
-    );
+    )?;
 
     let mut cursor = squares.snapshot().cursor();
     cursor.seek(&10u64.to_be_bytes())?;
     for _ in 0..4 {
         let n = u64::from_be_bytes(cursor.key().try_into()?);
-        println!("{n} squared is {}", str::from_utf8(cursor.value())?);
+        writeln!(out, "{n} squared is {}", str::from_utf8(cursor.value())?)?;
         cursor.advance()?;
     }
 
     Ok(engine.close()?)
+}
+
+#[test]
+fn it_prints_what_it_promises() {
+    let mut out = Vec::new();
+    tour(&mut out).unwrap();
+
+    assert_eq!(
+        Vec::from_iter(str::from_utf8(&out).unwrap().lines()),
+        [
+            "12 is in the snapshot: true",
+            "without one disk the array is degraded",
+            "10 squared is 100",
+            "11 squared is 121, a palindrome",
+            "13 squared is 169",
+            "14 squared is 196",
+        ]
+    );
 }

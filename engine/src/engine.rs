@@ -15,8 +15,8 @@ use crate::jobs::{self, Task};
 use crate::manifest::{Edit, Manifest};
 use crate::shared::Shared;
 use crate::{
-    Batch, Collection, CollectionOptions, Durability, Error, ErrorKind, Options, Recovery, Result,
-    Scrub, Sequence, Status, care, recovery,
+    Batch, Collection, CollectionMoment, CollectionOptions, Durability, Error, ErrorKind, Options,
+    Recovery, Result, Scrub, Sequence, Status, care, recovery,
 };
 
 /// Collections of ordered keys and values on one array, with one log, one set of workers and one
@@ -36,6 +36,11 @@ impl Engine {
         };
 
         Manifest::create(Arc::new(Array::label(disks, parity, &options)?))
+    }
+
+    /// Fails unless [`format`](Self::format) would find the disks empty. Changes nothing.
+    pub fn check_empty(disks: &[Arc<dyn Disk>]) -> Result<()> {
+        Array::check_empty(disks)
     }
 
     /// Locks the array on `disks`, given in any order, and recovers every acknowledged write.
@@ -138,6 +143,12 @@ impl Engine {
     /// are behind.
     pub fn write(&self, batch: Batch, durability: Durability) -> Result<Sequence> {
         self.shared.write(batch, durability)
+    }
+
+    /// Every collection at one instant, which comes after each write that has been acknowledged. It
+    /// writes nothing, and holds up writers only for as long as it takes to list the blobs.
+    pub fn moment(&self) -> Result<Vec<CollectionMoment>> {
+        self.shared.moment()
     }
 
     /// Makes every buffered write so far durable.

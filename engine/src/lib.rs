@@ -47,6 +47,7 @@ mod layout;
 mod log;
 mod manifest;
 mod merging;
+mod moment;
 pub mod offline;
 mod options;
 mod prefetch;
@@ -75,6 +76,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use ids::{FileId, Sequence};
 pub use l0::{Change, Changes};
 pub use layout::{Layout, Push};
+pub use moment::{CollectionMoment, Effect, Layer};
 pub use options::Options;
 pub use recovery::Recovery;
 pub use status::{

@@ -121,6 +121,10 @@ impl Bay {
 }
 
 impl Array {
+    pub fn check_empty(disks: &[Arc<dyn Disk>]) -> Result<()> {
+        (disks.iter()).try_for_each(|disk| Bay::new(disk, None).lock_empty(|_| false).map(drop))
+    }
+
     /// Labels empty disks as a new array. If any is unfit, none is touched.
     pub fn label(disks: &[Arc<dyn Disk>], parity: usize, options: &Options) -> Result<Self> {
         if parity >= disks.len() || disks.len() > MAX_DISKS {

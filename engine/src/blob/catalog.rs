@@ -69,6 +69,15 @@ impl BlobCatalog {
         Ok(catalog)
     }
 
+    /// The blobs of every collection at one instant, in order of name.
+    pub fn all(&self) -> BTreeMap<CollectionId, Vec<Blob>> {
+        let listed = |shelf: &Shelf| shelf.blobs.values().cloned().collect();
+
+        (self.shelves.read().iter())
+            .map(|(&owner, shelf)| (owner, listed(shelf)))
+            .collect()
+    }
+
     /// Lets go of the blobs of a collection that the manifest has dropped.
     pub fn forget(&self, owner: CollectionId) {
         let _turn = self.turn.lock();

@@ -4,7 +4,7 @@
 //! One edit swaps the record and the files, so a blob never passes through the log, L0 or a merge.
 //!
 //! ```text
-//! record = format:u8  version:varint  content_type:bytes  count:varint  file:varint*
+//! record = format:u8  version:varint  stamp:u64  content_type:bytes  count:varint  file:varint*
 //! ```
 
 mod catalog;
@@ -18,8 +18,9 @@ pub use catalog::BlobTotals;
 pub use writer::BlobWriter;
 
 use crate::array::StripedFile;
-use crate::codec::{Decoder, put_bytes, put_list, put_varint};
+use crate::codec::{Decoder, put_bytes, put_list, put_u64, put_varint};
 use crate::ids::FileId;
+use crate::moment::fingerprint;
 use crate::{Error, ErrorKind, Result};
 
 const FORMAT: u8 = 1;
@@ -34,6 +35,8 @@ struct Content {
     name: Arc<str>,
     content_type: Box<str>,
     version: u64,
+    /// Random, to tell it from a blob that a copy of the array gave the same version.
+    stamp: u64,
     /// Each with the offset in the blob at which it ends.
     files: Box<[(Arc<StripedFile>, u64)]>,
 }
@@ -45,7 +48,12 @@ impl Blob {
     /// The most bytes in a content type.
     pub const MAX_CONTENT_TYPE_BYTES: usize = 255;
 
-    fn new(name: &str, content_type: &str, version: u64, files: Vec<Arc<StripedFile>>) -> Self {
+    fn new(
+        name: &str,
+        content_type: &str,
+        [version, stamp]: [u64; 2],
+        files: Vec<Arc<StripedFile>>,
+    ) -> Self {
         let mut end = 0_u64;
         let files = files.into_iter().map(|file| {
             end = end.saturating_add(file.length());
@@ -56,6 +64,7 @@ impl Blob {
             name: name.into(),
             content_type: content_type.into(),
             version,
+            stamp,
             files: files.collect(),
         }))
     }
@@ -73,6 +82,11 @@ impl Blob {
     /// A number that no other version of any blob of the array has, or will have.
     pub fn version(&self) -> u64 {
         self.0.version
+    }
+
+    /// Blobs that share it, of whichever arrays, have the same bytes.
+    pub fn fingerprint(&self) -> u128 {
+        fingerprint(self.0.version, self.0.stamp)
     }
 
     /// The number of its bytes.
@@ -112,6 +126,7 @@ impl Blob {
     fn encode(&self) -> Vec<u8> {
         let mut record = vec![FORMAT];
         put_varint(&mut record, self.version());
+        put_u64(&mut record, self.0.stamp);
         put_bytes(&mut record, self.content_type().as_bytes());
         put_list(&mut record, self.files(), |file, out| {
             put_varint(out, file.id().0)
@@ -128,11 +143,12 @@ impl Blob {
         let mut decoder = Decoder::new(record);
         Error::check_format("a blob", decoder.u8()?, FORMAT)?;
 
-        let (version, content_type) = (decoder.varint()?, decoder.text()?);
+        let (version, stamp) = (decoder.varint()?, decoder.u64()?);
+        let content_type = decoder.text()?;
         let ids = decoder.list(Decoder::varint)?.into_iter().map(FileId);
         let files = ids.map(open).collect::<Result<_>>()?;
 
-        Ok(Self::new(name, content_type, version, files))
+        Ok(Self::new(name, content_type, [version, stamp], files))
     }
 }
 

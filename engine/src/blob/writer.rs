@@ -8,7 +8,7 @@ use std::mem;
 use std::sync::Arc;
 
 use super::Blob;
-use crate::array::{Claimant, FileWriter, StripedFile};
+use crate::array::{Claimant, FileWriter, StripedFile, random_u64};
 use crate::ids::FileId;
 use crate::{Collection, Error, ErrorKind, Result};
 
@@ -89,7 +89,12 @@ impl BlobWriter {
 
         let version = self.collection.shared.manifest.allocate_id();
         let files = mem::take(&mut self.finished);
-        let blob = Blob::new(&self.name, &self.content_type, version, files);
+        let blob = Blob::new(
+            &self.name,
+            &self.content_type,
+            [version, random_u64()],
+            files,
+        );
         self.collection.swap_blob(&self.name, Some(&blob), check)?;
 
         Ok(blob)

@@ -13,12 +13,12 @@ use crate::{Error, ErrorKind, Record, Result, Sequence};
 /// It holds on to the L0s and files of that moment, so it should not be kept for long under writes.
 #[derive(Clone)]
 pub struct Snapshot {
-    pub(super) version: Arc<Version>,
+    pub(crate) version: Arc<Version>,
     pub(super) sequence: Sequence,
 }
 
 impl Snapshot {
-    pub(super) fn new(version: Arc<Version>, sequence: Sequence) -> Self {
+    pub(crate) fn new(version: Arc<Version>, sequence: Sequence) -> Self {
         Self { version, sequence }
     }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::L0;
 use super::arena::Stored;
-use crate::entry::Kind;
+use crate::entry::{Entry, Kind};
 use crate::ids::Sequence;
 
 /// What one write did to its key.
@@ -37,10 +37,13 @@ impl Changes {
             .extend(&history[count_through(after)..count_through(through.max(after))]);
     }
 
+    pub(crate) fn entries(&self) -> impl ExactSizeIterator<Item = Entry<'_>> {
+        self.entries.iter().map(Stored::entry)
+    }
+
     /// Each write's key, and what it did.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&[u8], Change<'_>)> {
-        self.entries.iter().map(|stored| {
-            let entry = stored.entry();
+        self.entries().map(|entry| {
             let change = match entry.kind {
                 Kind::Put | Kind::Spilled => Change::Put(entry.value),
                 Kind::Delete => Change::Delete,

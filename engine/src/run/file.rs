@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! tree value = (sequence << 2 | kind):varint  value
-//! summary    = "TERRACE-RUN"  format:u8  root  first_key:bytes  last_key:bytes  tally
+//! summary    = "TERRACE-RUN"  format:u8  root  first_key:bytes  last_key:bytes  tally  stamp:u64
 //! ```
 //!
 //! The summary is the file's footer, and the manifest has a copy, so a start reads no run.
@@ -11,9 +11,9 @@ use std::sync::Arc;
 
 use super::spill;
 use super::tally::Tally;
-use crate::array::StripedFile;
+use crate::array::{StripedFile, random_u64};
 use crate::block::{BlockReader, BlockWriter, KeyHash};
-use crate::codec::{Decoder, Malformed, put_bytes, put_varint};
+use crate::codec::{Decoder, Malformed, put_bytes, put_u64, put_varint};
 use crate::entry::{Entry, Kind, OwnedEntry};
 use crate::ids::{FileId, Sequence};
 use crate::tree::{Tree, TreeBuilder, TreeOptions, TreeRoot};
@@ -30,6 +30,8 @@ pub(crate) struct RunFile {
     pub first_key: Arc<[u8]>,
     pub last_key: Arc<[u8]>,
     pub tally: Tally,
+    /// Random, to tell it from a file that a copy of the array gave the same id.
+    pub stamp: u64,
     pub summary: Arc<[u8]>,
 }
 
@@ -49,6 +51,7 @@ impl RunFile {
             first_key: decoder.bytes()?.into(),
             last_key: decoder.bytes()?.into(),
             tally: Tally::decode(&mut decoder)?,
+            stamp: decoder.u64()?,
             summary: summary.clone(),
         };
 
@@ -179,6 +182,7 @@ impl RunFileBuilder {
         put_bytes(&mut summary, &self.first_key);
         put_bytes(&mut summary, &last_key);
         self.tally.encode(&mut summary);
+        put_u64(&mut summary, random_u64());
 
         RunFile::open(self.out.finish_with_footer(&summary)?, summary.into())
     }
