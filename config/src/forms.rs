@@ -26,6 +26,11 @@ pub(crate) trait Form {
     /// An error continues a sentence that starts with the setting's name. Paths start at `folder`.
     fn read(&self, value: &DeValue<'_>, folder: &Path) -> Result<Self::Value, String>;
 
+    /// Where in the file the error of [`read`](Self::read) lies, for a value of many lines.
+    fn locate(&self, _value: &DeValue<'_>, _folder: &Path) -> Option<usize> {
+        None
+    }
+
     /// `None` for a setting that is left out.
     fn show(&self, value: &Self::Value) -> Option<Shown>;
 

@@ -8,6 +8,7 @@ mod forms;
 mod parse;
 mod settings;
 mod tables;
+mod targets;
 mod text;
 mod units;
 
@@ -18,8 +19,9 @@ pub use error::Error;
 pub use forms::parse_listen;
 use settings::{Applied, SETTINGS};
 pub use tables::{
-    Array, Auth, Codec, DEFAULT_LISTEN, Engine, Log, LogFormat, LogLevel, Server, Tls,
+    Array, Auth, Backup, Codec, DEFAULT_LISTEN, Engine, Log, LogFormat, LogLevel, Server, Tls,
 };
+pub use targets::{Bucket, Target};
 pub use text::read_text;
 pub use units::ByteSize;
 
@@ -39,6 +41,8 @@ pub struct Config {
     pub tls: Tls,
     /// The `[log]` table.
     pub log: Log,
+    /// The `[backup]` table.
+    pub backup: Backup,
 }
 
 impl Config {

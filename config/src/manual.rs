@@ -56,7 +56,7 @@ fn the_packaged_file_has_the_defaults_and_shows_every_setting() {
     for setting in SETTINGS {
         let (shown, default) = ((setting.show)(&enabled), (setting.show)(&defaults));
 
-        assert!(text.contains(&format!("{} = ", setting.name)));
+        assert!(shown.is_some(), "{}", setting.name);
         assert!(default.is_none() || shown == default, "{}", setting.name);
     }
 }

@@ -8,7 +8,7 @@ use toml::de::{DeString, DeTable, DeValue};
 
 use crate::error::Fault;
 use crate::settings::{self, SETTINGS, Setting};
-use crate::{ByteSize, Config};
+use crate::{ByteSize, Config, Target};
 
 const SECTOR_BYTES: u64 = 4096;
 
@@ -30,6 +30,7 @@ pub(crate) fn parse(text: &str, folder: &Path) -> Result<Config, Fault> {
     parser.check_array()?;
     parser.check_memory()?;
     parser.check_access()?;
+    parser.check_targets()?;
 
     Ok(parser.config)
 }
@@ -78,6 +79,7 @@ impl Parser<'_> {
             ));
         };
 
+        let offset = (setting.locate)(value, self.folder).unwrap_or(offset);
         self.offsets.insert(setting.name, offset);
         (setting.read)(&mut self.config, value, self.folder)
             .map_err(|detail| self.fault(setting.name, &detail))
@@ -144,6 +146,24 @@ impl Parser<'_> {
         (self.config.check_listen()).map_err(|detail| self.fault("listen", &detail))
     }
 
+    fn check_targets(&self) -> Result<(), Fault> {
+        for (name, target) in &self.config.backup.targets {
+            let mut disks = self.config.array.disks.iter();
+
+            if let Target::Folder(folder) = target
+                && let Some(disk) =
+                    disks.find(|it| follow_links(folder).starts_with(follow_links(it)))
+            {
+                let disk = disk.display();
+                let detail =
+                    format!("has `{name}` on the disk {disk}, with which it would be lost");
+                return Err(self.fault("targets", &detail));
+            }
+        }
+
+        Ok(())
+    }
+
     fn fault(&self, setting: &str, detail: &str) -> Fault {
         let detail = format!("`{setting}` {detail}");
 
@@ -155,7 +175,7 @@ impl Parser<'_> {
 }
 
 /// So that the fault reported is the first in the file.
-fn in_file_order<'a, 'i>(
+pub(crate) fn in_file_order<'a, 'i>(
     table: &'a DeTable<'i>,
 ) -> impl Iterator<Item = (&'a Key<'i>, &'a DeValue<'i>)> {
     let mut entries: Vec<_> = table
@@ -167,11 +187,14 @@ fn in_file_order<'a, 'i>(
     entries.into_iter()
 }
 
+/// A folder that is absent has no links to follow, and is compared as it is written.
+fn follow_links(folder: &Path) -> PathBuf {
+    folder.canonicalize().unwrap_or_else(|_| folder.to_owned())
+}
+
 /// Two names for one folder would put two members of every stripe on one device.
 fn check_distinct(disks: &[PathBuf]) -> Result<(), String> {
-    // A disk that is absent has no links to follow, and is compared as it is written.
-    let follow_links = |disk: &PathBuf| disk.canonicalize().unwrap_or_else(|_| disk.clone());
-    let resolved: Vec<_> = disks.iter().map(follow_links).collect();
+    let resolved: Vec<_> = disks.iter().map(|disk| follow_links(disk)).collect();
 
     for later in 0..disks.len() {
         for earlier in 0..later {
@@ -253,7 +276,7 @@ fn unknown_key(name: &str, within: Option<&str>) -> String {
 }
 
 /// The edit distance, but a part of a name (`timeout`) counts as close to the whole.
-fn distance(written: &str, known: &str) -> usize {
+pub(crate) fn distance(written: &str, known: &str) -> usize {
     let written = written.to_lowercase();
     let edits = strsim::damerau_levenshtein(&written, known);
     let is_part = written.len() > 2 && (known.contains(&written) || written.contains(known));

@@ -11,6 +11,7 @@ use crate::forms::{
     Address, Choice, Codecs, Count, File, Folders, Form, MAX_DISKS, Optional, OrOff, Rate, Size,
     Time,
 };
+use crate::targets::Targets;
 use crate::{ByteSize, Config, LogFormat, LogLevel};
 
 pub(crate) struct Setting {
@@ -19,6 +20,8 @@ pub(crate) struct Setting {
     pub applied: Applied,
     /// See [`Form::read`].
     pub read: fn(&mut Config, &DeValue<'_>, &Path) -> Result<(), String>,
+    /// See [`Form::locate`].
+    pub locate: fn(&DeValue<'_>, &Path) -> Option<usize>,
     pub show: fn(&Config) -> Option<Shown>,
     /// Gives the first the value of the second.
     pub copy: fn(&mut Config, &Config),
@@ -43,6 +46,7 @@ macro_rules! settings {
                 config.$table.$name = $form.read(value, folder)?;
                 Ok(())
             },
+            locate: |value, folder| $form.locate(value, folder),
             show: |config| $form.show(&config.$table.$name),
             copy: |config, other| config.$table.$name.clone_from(&other.$table.$name),
             range: || $form.range(),
@@ -91,6 +95,8 @@ pub(crate) const SETTINGS: &[Setting] = settings! {
     log.level: Choice(LEVELS), OnReload;
     log.format: Choice(FORMATS), OnReload;
     log.slow_query: OrOff(Time(millis(0), hours(24))), OnReload;
+
+    backup.targets: Targets, OnReload;
 };
 
 const LEVELS: &[(&str, LogLevel)] = &[

@@ -1,10 +1,11 @@
 //! One type for each table of the file, and the defaults.
 
+use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::{ByteSize, Config};
+use crate::{ByteSize, Config, Target};
 
 /// Where the daemon listens, and its clients call, unless they are told otherwise.
 pub const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 7410);
@@ -165,6 +166,14 @@ pub enum LogFormat {
     Json,
 }
 
+/// Backups.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Backup {
+    /// The places that a request may name.
+    pub targets: BTreeMap<String, Target>,
+}
+
 impl Config {
     /// The default settings for an array of these disks.
     pub fn with_disks(disks: Vec<PathBuf>) -> Self {
@@ -208,6 +217,7 @@ impl Config {
                 format: LogFormat::Text,
                 slow_query: Some(Duration::from_secs(1)),
             },
+            backup: Backup::default(),
         }
     }
 }

@@ -41,6 +41,11 @@ key_file = "a.key"
 level = "Debug"
 format = "json"
 slow_query = "0s"
+
+[backup.targets]
+near = "file:///var/my%20100%25"
+beside = "backups/"
+far = { url = "s3://b/p/q/", endpoint = "http://localhost:9000/", region = "r-1", credentials_file = "k" }
 "#;
 
 fn load_in(folder: &Path, bytes: impl AsRef<[u8]>) -> Result<Config, Error> {
@@ -61,6 +66,14 @@ fn every_setting_is_read_and_prints_as_a_file_that_loads_the_same() {
     let config = load_in(folder, FULL).unwrap();
 
     let defaults = Config::with_disks(Vec::new());
+    let bucket = Bucket {
+        name: "b".into(),
+        prefix: "p/q".into(),
+        endpoint: Some("http://localhost:9000".into()),
+        region: Some("r-1".into()),
+        credentials_file: Some(folder.join("k")),
+        instance_role: false,
+    };
     let expected = Config {
         server: Server {
             listen: "127.0.0.1:9000".parse().unwrap(),
@@ -102,6 +115,14 @@ fn every_setting_is_read_and_prints_as_a_file_that_loads_the_same() {
             level: LogLevel::Debug,
             format: LogFormat::Json,
             slow_query: Some(Duration::ZERO),
+        },
+        backup: Backup {
+            targets: [
+                ("near".into(), Target::Folder("/var/my 100%".into())),
+                ("beside".into(), Target::Folder(folder.join("backups"))),
+                ("far".into(), Target::Bucket(bucket)),
+            ]
+            .into(),
         },
     };
     assert_eq!(config, expected);
@@ -224,6 +245,34 @@ fn a_fault_is_named_with_its_line() {
         assert_eq!(error.line(), Some(line), "{error}");
         assert!(error.to_string().contains(mention), "{error}");
     }
+}
+
+#[test]
+fn a_wrong_target_is_named_with_its_own_line() {
+    let cases = [
+        (r#"b = "ftp://host/x""#, "s3://BUCKET/PREFIX"),
+        (r#"b = "file://relative""#, "file:///FOLDER"),
+        (r#""b c" = "/x""#, "whose name"),
+        (
+            r#"b = { url = "s3://b", endpont = "x" }"#,
+            "nearest known key is `endpoint`",
+        ),
+        (r#"b = { url = "s3://b", endpoint = "host" }"#, "https://"),
+        (r#"b = { url = "/x", region = "r" }"#, "only for s3://"),
+    ];
+    let with = |line: &str| {
+        let text = format!("array.disks = [\"/d\"]\n[backup.targets]\na = \"/a\"\n{line}\n");
+        load(text).unwrap_err().to_string()
+    };
+
+    for (line, mention) in cases {
+        let message = with(line);
+        assert!(
+            message.contains("line 4") && message.contains(mention),
+            "{message}"
+        );
+    }
+    assert!(with(r#"b = "/d/backups""#).contains("`b` on the disk /d"));
 }
 
 #[test]

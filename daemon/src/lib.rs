@@ -2,10 +2,12 @@
 //!
 //! [`database`] is the store itself: the catalog and the write path, with no async code. The rest
 //! of the crate makes a daemon of it. `http` serves it, `service` runs it as a process, and [`cli`]
-//! is the command line.
+//! is the command line. `export` and `backup` copy its contents out.
 
+mod backup;
 pub mod cli;
 pub mod database;
+mod export;
 mod http;
 mod service;
 #[cfg(test)]

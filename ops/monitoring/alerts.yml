@@ -97,6 +97,14 @@ groups:
           summary: Requests are being turned away.
           description: Have clients send less at once, or raise memory and max_connections.
 
+      - alert: TerraceBackupFailed
+        expr: terrace_backup_failed == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: The last backup to {{ $labels.target }} failed.
+          description: The log names the cause. Mend it, and run terrace backup again.
+
       - alert: TerraceReloadFailed
         expr: terrace_reload_failed == 1
         for: 5m

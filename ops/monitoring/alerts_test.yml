@@ -175,3 +175,16 @@ tests:
             exp_annotations:
               summary: The TLS certificate expires within two weeks.
               description: Renew it, and reload.
+
+  - interval: 1m
+    input_series:
+      - {series: 'terrace_backup_failed{target="nightly"}', values: 0x4 1x4}
+    alert_rule_test:
+      - {alertname: TerraceBackupFailed, eval_time: 4m, exp_alerts: []}
+      - alertname: TerraceBackupFailed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: "warning", target: "nightly"}
+            exp_annotations:
+              summary: The last backup to nightly failed.
+              description: The log names the cause. Mend it, and run terrace backup again.

@@ -1,14 +1,15 @@
 //! Calls a daemon over HTTP.
 
 use std::io::Read;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use ureq::Agent;
 use ureq::http::header::{AUTHORIZATION, RETRY_AFTER};
-use ureq::http::{HeaderValue, Method, Request, StatusCode};
+use ureq::http::{HeaderValue, Method, Request, Response, StatusCode};
+use ureq::{Agent, Body};
 
 use super::connection::Connection;
 use super::output;
@@ -17,6 +18,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// How long one request is repeated for a daemon that asks to be tried again.
 const PATIENCE: Duration = Duration::from_secs(120);
+const LEAST_PAUSE: Duration = Duration::from_millis(50);
 
 /// The daemon's answer to a request that it did not carry out.
 #[derive(Debug, Deserialize, thiserror::Error)]
@@ -24,14 +26,15 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub(super) struct Refusal {
     pub status: u16,
     pub detail: String,
-    /// The line of the body at fault.
-    pub line: Option<usize>,
 }
 
 pub(super) struct Client {
     agent: Agent,
     url: String,
     authorization: Option<HeaderValue>,
+    pub patience: Duration,
+    /// That is said once.
+    has_waited: AtomicBool,
 }
 
 impl Client {
@@ -53,6 +56,8 @@ impl Client {
             agent: config.build().new_agent(),
             url,
             authorization: connection.authorization()?,
+            patience: PATIENCE,
+            has_waited: AtomicBool::new(false),
         })
     }
 
@@ -72,50 +77,75 @@ impl Client {
         self.call(Method::DELETE, path, b"")
     }
 
-    /// One try at a `GET`, for a display that can do without it.
-    pub fn glance<T: DeserializeOwned>(&self, path: &str) -> Option<T> {
-        let (_, _, reply) = self.exchange(Method::GET, path, b"").ok()?;
-
-        decode(&reply).ok()
+    /// A `GET` whose reply is read as it comes.
+    pub fn download(&self, path: &str) -> Result<impl Read + use<>> {
+        Ok(self.insist(Method::GET, path, b"")?.into_reader())
     }
 
-    /// Gives the body of a successful reply. Any other is a [`Refusal`].
+    /// One try at a `GET`, for a display that can do without it.
+    pub fn glance<T: DeserializeOwned>(&self, path: &str) -> Option<T> {
+        let response = self.exchange(Method::GET, path, b"").ok()?;
+
+        decode(&self.read(response.into_body()).ok()?).ok()
+    }
+
     fn call(&self, method: Method, path: &str, body: &[u8]) -> Result<Vec<u8>> {
+        self.read(self.insist(method, path, body)?)
+    }
+
+    /// Gives the body of a successful reply. Any other of the daemon's is a [`Refusal`].
+    fn insist(&self, method: Method, path: &str, body: &[u8]) -> Result<Body> {
         let started = Instant::now();
-        let mut has_waited = false;
 
         loop {
-            let (status, retry_after, reply) = self
-                .exchange(method.clone(), path, body)
-                .map_err(|error| self.unanswered(error))?;
-            if status.is_success() {
+            let response = self.exchange(method.clone(), path, body);
+            let (head, reply) = response.map_err(|it| self.unanswered(it))?.into_parts();
+            if head.status.is_success() {
                 return Ok(reply);
             }
 
-            let Ok(mut refusal) = serde_json::from_slice::<Refusal>(&reply) else {
-                bail!(
-                    "{} answered {status}, and not as Terrace does; check --url or TERRACE_URL",
-                    self.url
-                );
-            };
-            if status == StatusCode::UNAUTHORIZED {
-                refusal.detail = match self.authorization {
-                    Some(_) => "the daemon does not know this token; give another with --token-file or TERRACE_TOKEN",
-                    None => "the daemon needs a token; give one with --token-file or TERRACE_TOKEN",
-                }
-                .into();
-            }
+            let failure = self.failure(head.status, &self.read(reply)?);
+            let asked = head.headers.get(RETRY_AFTER);
+            let asked = asked.and_then(|it| it.to_str().ok()?.parse().ok());
+            // A proxy says so while the daemon behind it is away.
+            let is_away =
+                head.status == StatusCode::SERVICE_UNAVAILABLE && !failure.is::<Refusal>();
 
-            match retry_after {
-                Some(pause) if started.elapsed().saturating_add(pause) < PATIENCE => {
-                    if !std::mem::replace(&mut has_waited, true) {
-                        output::note(format_args!("waiting: {refusal}"));
+            match asked.or(is_away.then_some(1)).map(Duration::from_secs) {
+                Some(pause) if started.elapsed().saturating_add(pause) < self.patience => {
+                    if !self.has_waited.swap(true, Ordering::Relaxed) {
+                        output::note(format_args!("waiting: {failure}"));
                     }
-                    std::thread::sleep(pause);
+                    std::thread::sleep(pause.max(LEAST_PAUSE));
                 }
-                _ => return Err(refusal.into()),
+                _ => return Err(failure),
             }
         }
+    }
+
+    fn failure(&self, status: StatusCode, reply: &[u8]) -> anyhow::Error {
+        let Ok(mut refusal) = serde_json::from_slice::<Refusal>(reply) else {
+            return anyhow!(
+                "{} answered {status}, and not as Terrace does; check --url or TERRACE_URL",
+                self.url
+            );
+        };
+
+        if status == StatusCode::UNAUTHORIZED {
+            refusal.detail = match self.authorization {
+                Some(_) => "the daemon does not know this token; give another with --token-file or TERRACE_TOKEN",
+                None => "the daemon needs a token; give one with --token-file or TERRACE_TOKEN",
+            }
+            .into();
+        }
+        refusal.into()
+    }
+
+    fn read(&self, body: Body) -> Result<Vec<u8>> {
+        let mut reply = Vec::new();
+        let read = body.into_reader().read_to_end(&mut reply);
+
+        read.map(|_| reply).map_err(|it| self.unanswered(it.into()))
     }
 
     fn unanswered(&self, error: anyhow::Error) -> anyhow::Error {
@@ -133,12 +163,7 @@ impl Client {
         error.context(format!("no answer from {} ({question})", self.url))
     }
 
-    fn exchange(
-        &self,
-        method: Method,
-        path: &str,
-        body: &[u8],
-    ) -> Result<(StatusCode, Option<Duration>, Vec<u8>)> {
+    fn exchange(&self, method: Method, path: &str, body: &[u8]) -> Result<Response<Body>> {
         let mut request = Request::builder()
             .method(&method)
             .uri(format!("{}{path}", self.url));
@@ -146,20 +171,10 @@ impl Client {
             request = request.header(AUTHORIZATION, authorization);
         }
 
-        let response = match method {
+        Ok(match method {
             Method::GET | Method::DELETE => self.agent.run(request.body(())?)?,
             _ => self.agent.run(request.body(body)?)?,
-        };
-
-        let (head, body) = response.into_parts();
-        let seconds = head
-            .headers
-            .get(RETRY_AFTER)
-            .and_then(|value| value.to_str().ok()?.parse().ok());
-        let mut reply = Vec::new();
-        body.into_reader().read_to_end(&mut reply)?;
-
-        Ok((head.status, seconds.map(Duration::from_secs), reply))
+        })
     }
 }
 

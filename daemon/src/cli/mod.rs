@@ -1,11 +1,14 @@
 //! The command line: its grammar, and what each command is handed to.
 
 mod array;
+mod backup;
 mod client;
 mod collection;
 mod connection;
 mod daemon;
 mod demo;
+mod export;
+mod filename;
 mod generate;
 mod import;
 mod index;
@@ -71,6 +74,15 @@ enum Command {
     },
     /// Load a file of documents into a collection
     Import(import::Arguments),
+    /// Write a collection's documents as a file, from one snapshot
+    Export(export::Arguments),
+    /// Copy what a target lacks of the present moment, while the daemon serves
+    Backup(backup::BackupArguments),
+    /// List, verify or prune backups
+    #[command(subcommand)]
+    Backups(backup::BackupsCommand),
+    /// Fill empty disks from a backup, while no daemon runs
+    Restore(backup::RestoreArguments),
     /// Ask a collection a query
     Query(query::Arguments),
     /// Show the array, the collections and their indexes
@@ -134,6 +146,10 @@ fn run(command: Command) -> Result<()> {
         Command::Serve { config, listen } => daemon::serve(config.as_deref(), listen),
         Command::CheckConfig { config, quiet } => daemon::check_config(&config, quiet),
         Command::Import(arguments) => import::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
+        Command::Backup(arguments) => backup::take(&arguments),
+        Command::Backups(command) => backup::manage(&command),
+        Command::Restore(arguments) => backup::restore(&arguments),
         Command::Query(arguments) => query::run(&arguments),
         Command::Status(arguments) => status::run(&arguments),
         Command::Collection(command) => collection::run(command),

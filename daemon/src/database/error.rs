@@ -1,6 +1,6 @@
 //! The database's error type.
 
-use std::fmt;
+use std::{fmt, io};
 
 /// The result of an operation on the database.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -100,6 +100,19 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// So that it can pass through a reader or a writer, and come out as it was.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        Self::other(error)
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        (error.downcast()).unwrap_or_else(|other| Self::new(ErrorKind::Failed, other.to_string()))
+    }
+}
 
 impl From<terrace_engine::Error> for Error {
     fn from(error: terrace_engine::Error) -> Self {

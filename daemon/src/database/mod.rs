@@ -17,16 +17,19 @@ mod expiry;
 mod health;
 mod horizon;
 mod layout;
+mod moment;
 pub(crate) mod name;
 pub(crate) mod offline;
 mod patches;
 mod purge;
 pub(crate) mod request;
 mod schema;
+mod selection;
 mod status;
 mod storage;
 mod stripes;
 mod ttl;
+mod unfinished;
 mod verify;
 
 use std::collections::BTreeMap;
@@ -49,11 +52,14 @@ pub use error::{Error, ErrorKind, Place, Result};
 pub use expiry::ExpiryStatus;
 pub use health::{ArrayStatus, DiskStatus, Rebuild, Scrub, ScrubProgress};
 pub use layout::{Layout, Push};
+pub(crate) use moment::Contents;
 pub use patches::JsonPatches;
 pub use schema::{Definition, Schema};
+pub(crate) use selection::Selection;
 pub use status::Status;
 pub use storage::{Amplification, LevelStatus, NodeStatus, Storage};
 pub use ttl::Ttl;
+pub(crate) use unfinished::{Unfinished, Vacancy};
 pub use verify::Verification;
 
 /// Named collections of documents, on one array.
@@ -79,32 +85,32 @@ impl Database {
         report: &dyn Fn(&dyn Display),
     ) -> Result<Self> {
         options.merge_operators.push(Arc::new(JsonPatches));
-        let engine = Arc::new(Engine::open_reporting(disks, options, &|step| {
-            report(&step)
-        })?);
-        let registry = Arc::new(Registry::standard());
+        let engine = Engine::open_reporting(disks, options, &|step| report(&step))?;
+        unfinished::check_finished(&engine)?;
 
-        let mut collections = BTreeMap::new();
-        for stored in engine.collections() {
+        let database = Self::empty(engine);
+        for stored in database.engine.collections() {
             let name = stored.name().to_owned();
             report(&format_args!("opening the indexes of {name:?}"));
 
             let schema =
                 Schema::from_entry(&name, stored.attachment(schema::ATTACHMENT).as_deref())?;
-            let indexes = IndexSet::open(stored, schema.key_type, registry.clone())?;
+            let indexes = IndexSet::open(stored, schema.key_type, database.registry.clone())?;
+            let collection = Collection::new(database.engine.clone(), indexes, schema);
 
-            collections.insert(
-                name,
-                Arc::new(Collection::new(engine.clone(), indexes, schema)),
-            );
+            (database.collections.write()).insert(name, Arc::new(collection));
         }
 
-        Ok(Self {
-            engine,
-            registry,
-            collections: RwLock::new(collections),
+        Ok(database)
+    }
+
+    fn empty(engine: Engine) -> Self {
+        Self {
+            engine: Arc::new(engine),
+            registry: Arc::new(Registry::standard()),
+            collections: RwLock::default(),
             catalog_change: Mutex::new(()),
-        })
+        }
     }
 
     /// The engine underneath. Writing to it directly bypasses conditions and unique indexes.

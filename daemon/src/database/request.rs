@@ -16,7 +16,7 @@ pub(crate) fn parse_value(text: &[u8]) -> Result<Prefix<'_>> {
 }
 
 /// As [`parse_value`], and also gives the value's member of this name.
-pub(super) fn parse_and_get<'a>(
+pub(crate) fn parse_and_get<'a>(
     text: &'a [u8],
     name: &str,
 ) -> Result<(Prefix<'a>, Option<Json<'a>>)> {
@@ -72,7 +72,7 @@ pub(super) fn member<T: DeserializeOwned>(
     value.map(read).transpose()
 }
 
-pub(super) fn expect_object(value: Json<'_>, what: &str) -> Result<()> {
+pub(crate) fn expect_object(value: Json<'_>, what: &str) -> Result<()> {
     match value.kind() {
         Kind::Object => Ok(()),
         kind => Err(Error::invalid(format!(

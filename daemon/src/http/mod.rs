@@ -2,11 +2,12 @@
 //!
 //! The `listener` hands each client to a `connection`. A request is routed (`routes`), passes its
 //! `gate`, and becomes a `Call` with its `body` in memory. Its handler is a plain function, which
-//! `work` runs in one of the `turns`. Only `blobs` are streamed.
+//! `work` runs in one of the `turns`. Only `blobs` and an `export` are streamed.
 
 mod access;
 mod admin;
 mod array;
+mod backups;
 mod blobs;
 mod body;
 mod budget;
@@ -16,6 +17,7 @@ mod connection;
 mod console;
 mod documents;
 mod etag;
+mod export;
 mod gate;
 mod incoming;
 mod indexes;
@@ -46,8 +48,10 @@ use tokio::runtime::{Handle, Runtime};
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 
+use crate::backup::Roster;
 use crate::service::Steward;
 pub(crate) use access::read_tokens;
+pub(crate) use backups::Targets;
 use blobs::Transfers;
 use budget::Budget;
 use metrics::{History, Meters};
@@ -88,6 +92,7 @@ struct Shared {
     turns: Turns,
     meters: Meters,
     history: History,
+    backups: Roster,
 }
 
 impl Shared {
@@ -156,6 +161,7 @@ impl Server {
             turns: Turns::new(memory)?,
             meters: Meters::new().map_err(io::Error::other)?,
             history: History::default(),
+            backups: Roster::default(),
             settings,
         });
 

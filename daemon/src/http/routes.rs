@@ -9,7 +9,8 @@ use hyper::{Method, Uri};
 use super::access::Role::{Admin, Anyone, Read, Write};
 use super::gate::Gate;
 use super::openapi::Parameter::{
-    After, Durability, IfMatch, IfNoneMatch, IfRange, Limit, Prefix, Range, Wait,
+    After, Bom, Durability, Fields, Filter, Format, Geometry, IfMatch, IfNoneMatch, IfRange, Limit,
+    Prefix, Range, Raw, Wait,
 };
 use super::problem::{Code, Problem};
 use super::route::Content::{Bytes, Named, Nothing};
@@ -17,9 +18,10 @@ use super::route::{DELETE, GET, HEAD, PATCH, POST, PUT, Route, typed};
 use super::turns::Lane;
 use super::work::Work;
 use super::{
-    Shared, admin, array, blobs, collections, console, documents, indexes, metrics, openapi,
-    queries,
+    Shared, admin, array, backups, blobs, collections, console, documents, export, indexes,
+    metrics, openapi, queries,
 };
+use crate::backup::{Backups, Pruned, Taken, Verified};
 use crate::database::{
     ArrayStatus, CollectionDescription, IndexDescription, Scrub, Status, Verification,
 };
@@ -32,19 +34,21 @@ const DOCUMENT: &str = "/v1/collections/{collection}/docs/{key}";
 const BATCH: &str = "/v1/collections/{collection}/batch";
 const QUERY: &str = "/v1/collections/{collection}/query";
 const PURGE: &str = "/v1/collections/{collection}/delete";
+const EXPORT: &str = "/v1/collections/{collection}/export";
 const INDEXES: &str = "/v1/collections/{collection}/indexes";
 const INDEX: &str = "/v1/collections/{collection}/indexes/{index}";
 const BLOBS: &str = "/v1/collections/{collection}/blobs";
 const BLOB: &str = "/v1/collections/{collection}/blobs/{*name}";
 
 /// Each group's name, and its routes.
-pub(super) fn all() -> [(&'static str, Vec<Route>); 6] {
+pub(super) fn all() -> [(&'static str, Vec<Route>); 7] {
     [
         ("collections", of_collections()),
         ("documents", of_documents()),
         ("indexes", of_indexes()),
         ("blobs", of_blobs()),
         ("admin", of_administration()),
+        ("backups", of_backups()),
         ("service", of_the_service()),
     ]
 }
@@ -153,6 +157,10 @@ fn of_documents() -> Vec<Route> {
             .with(&[Durability])
             .takes(Named("Deletion"))
             .gives(200, typed::<queries::Deleted>()),
+        Route::new(GET, EXPORT, Read, export::get)
+            .named("export", "Stream one snapshot as a file, in key order")
+            .with(&[Format, Filter, Fields, Raw, Bom, Geometry])
+            .gives(200, Bytes("*/*")),
     ]
 }
 
@@ -304,6 +312,37 @@ fn of_administration() -> Vec<Route> {
             Work(Lane::Upkeep, array::remove_disk),
         ))
         .named("remove_disk", "Move the data off a member"),
+    ]
+}
+
+fn of_backups() -> Vec<Route> {
+    let post = |path, handler| Route::new(POST, path, Admin, Work(Lane::Upkeep, handler));
+    let get = |path, lane, handler| Route::new(GET, path, Admin, Work(lane, handler));
+
+    vec![
+        post("/v1/admin/backup", backups::take)
+            .named("backup", "Copy what a target lacks of the present moment")
+            .takes(typed::<backups::BackupRequest>())
+            .gives(200, typed::<Taken>())
+            .or_fails(&[404, 409]),
+        get("/v1/admin/backups", Lane::Report, backups::targets)
+            .named("list_backup_targets", "Tell how each target stands")
+            .gives(200, typed::<backups::Targets>()),
+        get("/v1/admin/backups/{target}", Lane::Upkeep, backups::list)
+            .named("list_backups", "List the backups in a target")
+            .gives(200, typed::<Backups>())
+            .or_fails(&[409]),
+        post("/v1/admin/backups/{target}/verify", backups::verify)
+            .named("verify_backups", "Read backups to their last byte")
+            .takes(typed::<backups::VerifyRequest>())
+            .takes(Nothing)
+            .gives(200, typed::<Verified>())
+            .or_fails(&[409]),
+        post("/v1/admin/backups/{target}/prune", backups::prune)
+            .named("prune_backups", "Remove all but the newest backups")
+            .takes(typed::<backups::PruneRequest>())
+            .gives(200, typed::<Pruned>())
+            .or_fails(&[409]),
     ]
 }
 

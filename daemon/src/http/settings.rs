@@ -1,12 +1,13 @@
 //! The server's settings, with the secrets that they name. A reload replaces them as a whole.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
-use terrace_config::{Config, Error};
+use terrace_config::{Config, Error, Target};
 
 use super::access::{Tls, Tokens};
 
@@ -17,6 +18,7 @@ pub(crate) struct Settings {
     pub(super) slow_query: Option<Duration>,
     pub(super) tokens: Option<Tokens>,
     pub(super) tls: Option<Tls>,
+    pub(super) backup_targets: BTreeMap<String, Target>,
     /// What is allowed, but unwise.
     pub warnings: Vec<String>,
 }
@@ -29,6 +31,7 @@ impl Settings {
             slow_query: config.log.slow_query,
             tokens: Tokens::load(&config.auth)?,
             tls: Tls::load(&config.tls)?,
+            backup_targets: config.backup.targets.clone(),
             warnings: warnings(config),
         })
     }
@@ -49,7 +52,16 @@ fn warnings(config: &Config) -> Vec<String> {
         &tls.key_file,
     ];
 
-    let exposed = secrets.into_iter().flatten().filter(|file| {
+    let keys = config
+        .backup
+        .targets
+        .values()
+        .filter_map(|target| match target {
+            Target::Bucket(bucket) => bucket.credentials_file.as_ref(),
+            _ => None,
+        });
+
+    let exposed = secrets.into_iter().flatten().chain(keys).filter(|file| {
         fs::metadata(file).is_ok_and(|metadata| metadata.permissions().mode() & 0o006 != 0)
     });
     let mut warnings = Vec::from_iter(exposed.map(|file| {

@@ -40,10 +40,11 @@ pub(super) enum Lane {
     /// The status and the metrics.
     Report,
     Health,
+    Export,
 }
 
 impl Lane {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::Write,
         Self::Load,
         Self::Read,
@@ -52,6 +53,7 @@ impl Lane {
         Self::Upkeep,
         Self::Report,
         Self::Health,
+        Self::Export,
     ];
 
     /// For one collection.
@@ -61,6 +63,7 @@ impl Lane {
             Self::Write => (memory_bytes / (4 * MIB)).clamp(16, 256),
             Self::Read => (memory_bytes / (16 * MIB)).clamp(8, 128),
             Self::Load | Self::Query => (memory_bytes / (64 * MIB)).clamp(4, 256),
+            Self::Export => (memory_bytes / (256 * MIB)).clamp(4, 16),
             Self::Bulk | Self::Upkeep => 32,
             Self::Report | Self::Health => 4,
         }
@@ -143,31 +146,51 @@ impl Turns {
         patience: Duration,
         work: impl FnOnce() -> Result<T, Problem> + Send + 'static,
     ) -> Result<(T, Turn), Problem> {
-        let Queue {
-            all,
-            shares,
-            threads,
-        } = &self.0[lane as usize];
-        let take = async {
-            let share = match shares.get(share.0) {
-                Some(share) => Some(share.clone().acquire_owned().await.ok()?),
-                None => None,
-            };
-            Some((share, all.clone().acquire_owned().await.ok()?))
-        };
-        let Ok(Some(turn)) = timeout(patience, take).await else {
-            let detail = "too many requests of this kind are under way; try again";
-            return Err(Problem::new(Code::Overloaded, detail));
-        };
+        let queue = &self.0[lane as usize];
+        let turn = queue.wait_for_turn(share, patience).await?;
 
         let work = || Ok((work()?, turn));
         let outcome = match Handle::current().runtime_flavor() {
             // One of the seats. It has no other connection, and so is spared two wake-ups.
             RuntimeFlavor::CurrentThread => catch_unwind(AssertUnwindSafe(work)).ok(),
-            _ => threads.handle.spawn_blocking(work).await.ok(),
+            _ => queue.threads.handle.spawn_blocking(work).await.ok(),
         };
 
         outcome.unwrap_or_else(|| Err(Problem::bug()))
+    }
+
+    /// As [`run`](Self::run), but always on another thread, and returns once `work` has its turn.
+    pub async fn start(
+        &self,
+        lane: Lane,
+        patience: Duration,
+        work: impl FnOnce() + Send + 'static,
+    ) -> Result<(), Problem> {
+        let queue = &self.0[lane as usize];
+        let turn = queue.wait_for_turn(Share::default(), patience).await?;
+
+        queue.threads.handle.spawn_blocking(move || {
+            let _turn = turn;
+            work();
+        });
+        Ok(())
+    }
+}
+
+impl Queue {
+    async fn wait_for_turn(&self, share: Share, patience: Duration) -> Result<Turn, Problem> {
+        let take = async {
+            let share = match self.shares.get(share.0) {
+                Some(share) => Some(share.clone().acquire_owned().await.ok()?),
+                None => None,
+            };
+            Some((share, self.all.clone().acquire_owned().await.ok()?))
+        };
+
+        timeout(patience, take).await.ok().flatten().ok_or_else(|| {
+            let detail = "too many requests of this kind are under way; try again";
+            Problem::new(Code::Overloaded, detail)
+        })
     }
 }
 

@@ -9,17 +9,25 @@ use terrace_engine::disk::{Disk, FolderDisk};
 use terrace_engine::{Codec, Engine, Options};
 
 use super::systemd::Progress;
+use super::{descriptors, memory};
 use crate::database::{Database, ErrorKind};
 
-/// Labels the disks as a new array. It makes no folder: one that is absent is more likely a typing
-/// mistake than a wish to keep data on the root file system.
-pub(crate) fn format(config: &Config) -> Result<()> {
+/// A folder that is absent is more likely a typing mistake than a wish to keep data on the root file
+/// system, so none is made.
+pub(crate) fn check_folders(config: &Config) -> Result<()> {
     if let Some(absent) = config.array.disks.iter().find(|disk| !disk.is_dir()) {
         bail!(
             "the disk {} is not a folder; make the folder, and mount the disk on it",
             absent.display()
         );
     }
+
+    Ok(())
+}
+
+/// Labels the disks as a new array.
+pub(crate) fn format(config: &Config) -> Result<()> {
+    check_folders(config)?;
 
     Ok(Engine::format(
         &disks(config),
@@ -67,6 +75,17 @@ pub(crate) fn settings_in_force(mut config: Config) -> Config {
     config.engine.workers = Some(options.workers);
 
     config
+}
+
+/// For a process that opens the array, and does not serve it.
+pub(crate) fn offline_options(config: &Config) -> Result<Options> {
+    let mut options = engine_options(config);
+    memory::prepare_allocator(options.memory);
+
+    options.open_files = descriptors::claim(config.array.disks.len(), options.workers)?.shards;
+    options.background_rate = None;
+    options.scrub_interval = None;
+    Ok(options)
 }
 
 pub(crate) fn engine_options(config: &Config) -> Options {

@@ -24,15 +24,18 @@ mod request;
 
 use std::time::Instant;
 
+use terrace_engine::codec::Malformed;
+
 use self::context::{Access, Context};
 use self::execute::Query;
 use self::explain::Trace;
 use self::plan::Plan;
+pub use self::projection::Projection;
 use self::ranking::Ranking;
 use self::request::Request;
 use crate::Result;
 use crate::filter::Filter;
-use crate::json::Json;
+use crate::json::{Json, Kind};
 use crate::plugin::Interrupt;
 use crate::segment::View;
 
@@ -130,6 +133,41 @@ pub fn matching_keys(
     interrupt: &Interrupt,
     visit: &mut dyn FnMut(&[u8]) -> Result<()>,
 ) -> Result<()> {
+    matches(view, key_field, filter, interrupt, false, &mut |key, _| {
+        visit(key)
+    })
+}
+
+/// As [`matching_keys`], with each document.
+pub fn matching_documents(
+    view: &View,
+    key_field: &str,
+    filter: Json<'_>,
+    interrupt: &Interrupt,
+    visit: &mut dyn FnMut(&[u8], Json<'_>) -> Result<()>,
+) -> Result<()> {
+    if filter.kind() == Kind::Object && filter.members().next().is_none() {
+        return execute::all_documents(view, interrupt, visit);
+    }
+
+    matches(
+        view,
+        key_field,
+        filter,
+        interrupt,
+        true,
+        &mut |key, document| visit(key, document.ok_or(Malformed("a match has no document"))?),
+    )
+}
+
+fn matches(
+    view: &View,
+    key_field: &str,
+    filter: Json<'_>,
+    interrupt: &Interrupt,
+    with_documents: bool,
+    visit: &mut execute::VisitMatch<'_>,
+) -> Result<()> {
     interrupt.check()?;
 
     let filter = plan::normalize(parse_filter(view, filter)?);
@@ -141,5 +179,5 @@ pub fn matching_keys(
         Trace::new(false, None),
     );
 
-    execute::all_keys(&Plan::new(&context, &filter)?, visit)
+    execute::all_matches(&Plan::new(&context, &filter)?, with_documents, visit)
 }

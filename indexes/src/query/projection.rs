@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use crate::document::Path;
 use crate::json::{Json, Kind, write_string};
 
-pub(super) struct Projection {
+/// Cuts documents down to some paths.
+pub struct Projection {
     paths: Vec<Path>,
     root: Node,
 }
@@ -19,6 +20,7 @@ struct Node {
 }
 
 impl Projection {
+    /// Keeps what lies at `paths`.
     pub fn new(paths: Vec<Path>) -> Self {
         let mut root = Node::default();
 
@@ -31,7 +33,7 @@ impl Projection {
         Self { paths, root }
     }
 
-    pub fn paths(&self) -> &[Path] {
+    pub(super) fn paths(&self) -> &[Path] {
         &self.paths
     }
 

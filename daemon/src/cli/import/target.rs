@@ -1,13 +1,12 @@
 //! The collection that an import fills, and the key of each row in it.
 
-use std::hash::BuildHasher;
-
 use anyhow::{Result, bail};
-use foldhash::quality::RandomState;
 use terrace_indexes::document::KeyType;
 use terrace_indexes::json::{Json, Kind};
+use twox_hash::XxHash3_128;
 
-use super::{Fault, Row};
+use super::repeats::KeyHash;
+use super::rows::{Fault, Spot, listed, quoted};
 use crate::cli::client::{self, Client, Refusal};
 use crate::cli::output::counted;
 use crate::database::{CollectionDescription, Schema};
@@ -21,8 +20,19 @@ pub(super) struct Target {
     /// With `--key`, a row without that member is a mistake, not a wish for a generated key.
     requires_key: bool,
     keyless_rows: u64,
-    hasher: RandomState,
+    rows: u64,
+    /// The member of the first row that may hold what was meant to be the rows.
+    wrapped: Option<String>,
     key: Vec<u8>,
+}
+
+/// What a format must know of the key.
+#[derive(Clone, Copy)]
+pub(super) struct KeyWish<'a> {
+    pub name: &'a str,
+    pub is_required: bool,
+    /// Absent while the data may choose it.
+    pub key_type: Option<KeyType>,
 }
 
 impl Target {
@@ -61,9 +71,18 @@ impl Target {
             is_constrained: existing.is_some_and(|found| found.constrained),
             requires_key: key.is_some(),
             keyless_rows: 0,
-            hasher: RandomState::default(),
+            rows: 0,
+            wrapped: None,
             key: Vec::new(),
         })
+    }
+
+    pub fn key_wish(&self) -> KeyWish<'_> {
+        KeyWish {
+            name: &self.schema.key,
+            is_required: self.requires_key || self.schema.key_type == KeyType::Integer,
+            key_type: self.exists.then_some(self.schema.key_type),
+        }
     }
 
     pub fn documents_path(&self) -> String {
@@ -77,55 +96,71 @@ impl Target {
 
     /// Checks a row's key and gives its hash, or `None` if the daemon is to generate it. The first
     /// good row creates an absent collection, with the type of key that the row has.
-    pub fn admit(&mut self, client: &Client, row: &Row<'_>) -> Result<Option<u64>, Fault> {
-        let value = row.document.get(&self.schema.key);
-        if !self.exists && value.is_some_and(|value| value.kind() == Kind::Number) {
-            self.schema.key_type = KeyType::Integer;
+    pub fn admit(
+        &mut self,
+        client: &Client,
+        spot: Spot,
+        document: Json<'_>,
+    ) -> Result<Option<KeyHash>, Fault> {
+        let value = document.get(&self.schema.key);
+        self.rows += 1;
+        if self.rows == 1 && value.is_none() {
+            self.wrapped = wrapped_rows(document);
+        }
+        if !self.exists {
+            self.schema.key_type = match value.map(Json::kind) {
+                Some(Kind::Number) => KeyType::Integer,
+                _ => KeyType::String,
+            };
         }
 
-        let hash = self
-            .hash_key(value, row.document)
-            .map_err(|error| Fault::new(row.line, error))?;
+        let hash = (self.hash_key(value, document)).map_err(|error| Fault::of_row(spot, error))?;
         if !self.exists {
             self.create(client).map_err(|error| {
-                Fault::new(row.line, error.context("cannot create the collection"))
+                Fault::fatal(spot, error.context("cannot create the collection"))
             })?;
         }
 
         Ok(hash)
     }
 
-    pub fn assumptions(&self) -> Vec<String> {
+    pub fn notes(&self) -> Vec<String> {
         let generated = format!(
             "keys were generated for {} with no `{}`, so importing the file again would add them again; --key names another member",
             counted(self.keyless_rows, "row"),
             self.schema.key,
         );
+        let wrapped = self.wrapped.as_ref().filter(|_| self.rows == 1).map(|name| {
+            format!("the file is one object, and so one row; --rows {name} takes the elements of that array")
+        });
 
-        (self.keyless_rows > 0)
-            .then_some(generated)
-            .into_iter()
-            .collect()
+        let generated = (self.keyless_rows > 0).then_some(generated);
+        generated.into_iter().chain(wrapped).collect()
     }
 
-    fn hash_key(&mut self, value: Option<Json<'_>>, document: Json<'_>) -> Result<Option<u64>> {
+    fn hash_key(&mut self, value: Option<Json<'_>>, document: Json<'_>) -> Result<Option<KeyHash>> {
+        let name = &self.schema.key;
+
         match value {
+            Some(value) if value.is_null() => bail!("the key `{name}` is empty"),
             Some(value) => {
                 self.key.clear();
-                self.schema.encode_key(value, &mut self.key)?;
-                Ok(Some(self.hasher.hash_one(&self.key)))
+                match self.schema.encode_key(value, &mut self.key) {
+                    Ok(()) => Ok(Some(XxHash3_128::oneshot(&self.key))),
+                    Err(error)
+                        if value.kind() == Kind::Number
+                            || self.schema.key_type == KeyType::Integer =>
+                    {
+                        bail!(
+                            "{error}; for a collection of string keys, --type {name}=text makes text of numbers"
+                        )
+                    }
+                    Err(error) => Err(error.into()),
+                }
             }
-            None if self.requires_key || self.schema.key_type == KeyType::Integer => {
-                let names: Vec<_> = document
-                    .members()
-                    .take(20)
-                    .map(|(name, _)| format!("{name:?}"))
-                    .collect();
-                bail!(
-                    "the key `{}` is missing; the row's members are [{}]",
-                    self.schema.key,
-                    names.join(", ")
-                )
+            None if self.key_wish().is_required => {
+                let names = listed(document.members().map(|(name, _)| name));
+                bail!("the key `{name}` is missing; the row's members are [{names}]")
             }
             None => {
                 self.keyless_rows += 1;
@@ -140,4 +175,15 @@ impl Target {
 
         Ok(())
     }
+}
+
+fn wrapped_rows(document: Json<'_>) -> Option<String> {
+    let has_objects = |value: Json<'_>| {
+        value
+            .elements()
+            .next()
+            .is_some_and(|it| it.kind() == Kind::Object)
+    };
+
+    (document.members().find(|(_, value)| has_objects(*value))).map(|(name, _)| quoted(&name))
 }

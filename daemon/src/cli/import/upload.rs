@@ -4,18 +4,19 @@
 //! a key that the file repeats ends with its last value, as if the rows had been sent one by one.
 
 use std::collections::VecDeque;
-use std::fmt;
+use std::sync::Arc;
 use std::thread::{self, Scope, ScopedJoinHandle};
+use std::{fmt, mem, panic};
 
-use anyhow::anyhow;
-use foldhash::HashSet;
-use indicatif::ProgressBar;
+use indicatif::{HumanCount, ProgressBar};
 
+use super::batch::{Batch, Delivery};
+use super::rejects::Rejects;
+use super::repeats::Repeats;
+use super::rows::{Fault, Rows, Spot};
 use super::target::Target;
-use super::{Fault, Rows};
-use crate::cli::client::{Client, Refusal};
+use crate::cli::client::Client;
 use crate::cli::output::counted;
-use crate::database::Place;
 
 /// Half of the smallest `max_body` that a daemon can have.
 const BATCH_BYTES: usize = 512 << 10;
@@ -23,16 +24,33 @@ const BATCH_BYTES: usize = 512 << 10;
 /// Enough that the daemon parses some batches while others wait for their sync.
 const MAX_IN_FLIGHT: usize = 4;
 
+#[derive(Default)]
+pub(super) struct Tally {
+    pub written: u64,
+    pub repeats: Repeats,
+}
+
 /// An import that ended early, and what it left in the collection.
 pub(super) struct Stopped {
     fault: Fault,
     written: u64,
-    /// The first line that is not known to be in.
-    resume_at: u64,
-    /// The first and last lines of batches after that one which went in all the same.
-    later: Vec<(u64, u64)>,
+    /// The first and last rows of batches after the fault which went in all the same.
+    later: Vec<(Spot, Spot)>,
     /// Whether a batch got no clear answer, and so may be in as well.
     is_uncertain: bool,
+    has_rejects: bool,
+}
+
+impl Stopped {
+    pub fn before_any(fault: Fault) -> Self {
+        Self {
+            fault,
+            written: 0,
+            later: Vec::new(),
+            is_uncertain: false,
+            has_rejects: false,
+        }
+    }
 }
 
 impl fmt::Display for Stopped {
@@ -45,27 +63,33 @@ impl fmt::Display for Stopped {
             rows => write!(out, "{} are in", counted(rows, "row"))?,
         }
         if self.written > 0 {
-            write!(out, ": all before line {}", self.resume_at)?;
+            let except = if self.has_rejects {
+                " that were not set aside"
+            } else {
+                ""
+            };
+            write!(out, ": all before {}{except}", self.fault.spot)?;
         }
         for (first, last) in &self.later {
-            write!(out, ", and lines {first} to {last}")?;
+            write!(out, ", and {first} to {last}")?;
         }
 
-        out.write_str(if self.is_uncertain {
-            ". Some more may be, whose answer was lost."
-        } else {
-            "."
+        out.write_str(match (self.is_uncertain, self.fault.is_fatal) {
+            (true, _) => ". Some more may be, whose answer was lost.",
+            (false, true) => ".",
+            (false, false) => ". --rejects FILE sets bad rows aside, and goes on.",
         })
     }
 }
 
-/// Sends every row, and gives their number. A bad row stops it once all before that row are in.
+/// Sends every row. Without `rejects`, a bad row stops it once all before that row are in.
 pub(super) fn send_all(
     client: &Client,
     rows: &mut dyn Rows,
     target: &mut Target,
+    rejects: Option<&mut Rejects>,
     progress: &ProgressBar,
-) -> Result<u64, Stopped> {
+) -> Result<Tally, Stopped> {
     let path = target.documents_path();
 
     thread::scope(|scope| {
@@ -74,6 +98,7 @@ pub(super) fn send_all(
             client,
             path: &path,
             progress,
+            rejects,
             max_in_flight: if target.is_constrained() {
                 1
             } else {
@@ -81,7 +106,7 @@ pub(super) fn send_all(
             },
             filling: Batch::default(),
             in_flight: VecDeque::new(),
-            written: 0,
+            tally: Tally::default(),
             stopped: None,
         };
 
@@ -90,156 +115,128 @@ pub(super) fn send_all(
     })
 }
 
-#[derive(Default)]
-struct Batch {
-    body: Vec<u8>,
-    /// For each line of the body, its line in the file.
-    lines: Vec<u64>,
-    key_hashes: HashSet<u64>,
-}
-
-struct Flight<'scope> {
-    lines: Vec<u64>,
-    key_hashes: HashSet<u64>,
-    answer: ScopedJoinHandle<'scope, anyhow::Result<Vec<u8>>>,
-}
-
 struct Upload<'scope, 'env> {
     scope: &'scope Scope<'scope, 'env>,
     client: &'env Client,
     path: &'env str,
     progress: &'env ProgressBar,
+    rejects: Option<&'env mut Rejects>,
     max_in_flight: usize,
     filling: Batch,
     /// In the order of the file.
-    in_flight: VecDeque<Flight<'scope>>,
-    written: u64,
+    in_flight: VecDeque<(Arc<Batch>, ScopedJoinHandle<'scope, Delivery>)>,
+    tally: Tally,
     /// Set by the first batch that fails. Nothing is sent after that.
     stopped: Option<Stopped>,
 }
 
 impl Upload<'_, '_> {
     fn read(&mut self, rows: &mut dyn Rows, target: &mut Target) -> Result<(), Fault> {
-        while self.stopped.is_none()
-            && let Some(row) = rows.next()?
-        {
-            let key_hash = target.admit(self.client, &row)?;
-            let text = row.document.text();
-            if self.filling.body.len() + text.len() >= BATCH_BYTES {
-                self.send();
+        while self.stopped.is_none() {
+            match (self.take_row(rows, target), &mut self.rejects) {
+                (Ok(true), _) => {}
+                (Ok(false), _) => break,
+                (Err(fault), Some(rejects)) if !fault.is_fatal => {
+                    rejects.add(&fault, rows.original())?
+                }
+                (Err(fault), _) => return Err(fault),
             }
-
-            self.filling.body.extend_from_slice(text);
-            self.filling.body.push(b'\n');
-            self.filling.lines.push(row.line);
-            self.filling.key_hashes.extend(key_hash);
         }
 
         Ok(())
     }
 
-    fn finish(mut self, bad_row: Option<Fault>) -> Result<u64, Stopped> {
+    fn take_row(&mut self, rows: &mut dyn Rows, target: &mut Target) -> Result<bool, Fault> {
+        if !rows.advance()? {
+            return Ok(false);
+        }
+
+        let (spot, document) = (rows.spot(), rows.document());
+        let key = target.admit(self.client, spot, document)?;
+        if self.filling.bytes() + document.text().len() >= BATCH_BYTES {
+            self.send();
+        }
+
+        let original = self.rejects.as_ref().map_or(&[][..], |_| rows.original());
+        self.filling.push(spot, key, document.text(), original);
+        Ok(true)
+    }
+
+    fn finish(mut self, bad_row: Option<Fault>) -> Result<Tally, Stopped> {
         self.send();
         self.wait_for(self.in_flight.len());
 
-        let stopped = self
-            .stopped
-            .or(bad_row.map(|fault| Stopped::at(fault.line, fault)));
-        stopped.map_or(Ok(self.written), |stopped| {
-            Err(Stopped {
-                written: self.written,
+        match self.stopped.or(bad_row.map(Stopped::before_any)) {
+            None => Ok(self.tally),
+            Some(stopped) => Err(Stopped {
+                written: self.tally.written,
+                has_rejects: self.rejects.is_some(),
                 ..stopped
-            })
-        })
+            }),
+        }
     }
 
     fn send(&mut self) {
-        let Batch {
-            body,
-            lines,
-            key_hashes,
-        } = std::mem::take(&mut self.filling);
+        let batch = Arc::new(mem::take(&mut self.filling));
 
-        let sharing = self
-            .in_flight
-            .iter()
-            .rposition(|flight| !flight.key_hashes.is_disjoint(&key_hashes));
+        let shares_key = |(other, _): &(Arc<Batch>, _)| !other.keys.is_disjoint(&batch.keys);
+        let sharing = self.in_flight.iter().rposition(shares_key);
         let surplus = (self.in_flight.len() + 1).saturating_sub(self.max_in_flight);
         self.wait_for(surplus.max(sharing.map_or(0, |position| position + 1)));
 
-        if self.stopped.is_none() && !lines.is_empty() {
-            let (client, path) = (self.client, self.path);
-            let answer = self.scope.spawn(move || client.post(path, &body));
-            self.in_flight.push_back(Flight {
-                lines,
-                key_hashes,
-                answer,
-            });
+        if self.stopped.is_none() && !batch.rows.is_empty() {
+            let (client, path, sent) = (self.client, self.path, batch.clone());
+            let goes_on = self.rejects.is_some();
+            let delivery = self
+                .scope
+                .spawn(move || sent.deliver(client, path, goes_on));
+
+            self.in_flight.push_back((batch, delivery));
         }
     }
 
     /// Takes the answers to the oldest `count` batches.
     fn wait_for(&mut self, count: usize) {
-        for Flight { lines, answer, .. } in self.in_flight.drain(..count) {
-            let (first, last) = (lines[0], lines[lines.len() - 1]);
-
-            match answer
+        for (batch, delivery) in Vec::from_iter(self.in_flight.drain(..count)) {
+            let delivery = delivery
                 .join()
-                .unwrap_or_else(|_| Err(anyhow!("the sending thread panicked")))
-            {
-                Ok(_) => {
-                    self.written += lines.len() as u64;
-                    if let Some(stopped) = &mut self.stopped {
-                        stopped.later.push((first, last));
-                    }
+                .unwrap_or_else(|it| panic::resume_unwind(it));
+            self.account(&batch, delivery);
+        }
+
+        let (rows, seconds) = (self.tally.written, self.progress.elapsed().as_secs_f64());
+        let rate = HumanCount((rows as f64 / seconds) as u64);
+        self.progress
+            .set_message(format!("{}  {rate}/s", counted(rows, "row")));
+    }
+
+    fn account(&mut self, batch: &Batch, delivery: Delivery) {
+        let (reached, mut stop) = (&batch.rows[..delivery.reached], delivery.stop);
+        let mut refused = delivery.refused.into_iter().peekable();
+
+        for (number, row) in reached.iter().enumerate() {
+            match (refused.next_if(|(it, _)| *it == number), &mut self.rejects) {
+                (Some((_, fault)), Some(rejects)) => {
+                    stop = stop.or(rejects.add(&fault, batch.original(number)).err());
                 }
-                Err(error) => {
-                    let stopped = self
-                        .stopped
-                        .get_or_insert_with(|| Stopped::at(first, locate(&error, &lines)));
-                    stopped.is_uncertain |= error
-                        .downcast_ref()
-                        .is_none_or(|refusal: &Refusal| refusal.status >= 500);
+                _ => {
+                    self.tally.written += 1;
+                    row.key.inspect(|&key| self.tally.repeats.add(key));
                 }
             }
         }
 
-        self.progress.set_message(counted(self.written, "row"));
-    }
-}
-
-impl Stopped {
-    fn at(resume_at: u64, fault: Fault) -> Self {
-        Self {
-            fault,
-            written: 0,
-            resume_at,
-            later: Vec::new(),
-            is_uncertain: false,
+        match &mut self.stopped {
+            Some(stopped) => (stopped.later).extend(
+                reached
+                    .first()
+                    .zip(reached.last())
+                    .map(|(a, b)| (a.spot, b.spot)),
+            ),
+            None => self.stopped = stop.map(Stopped::before_any),
         }
-    }
-}
-
-/// Restates the failure of a batch in the file's line numbers.
-fn locate(error: &anyhow::Error, lines: &[u64]) -> Fault {
-    if let Some(Refusal {
-        line: Some(line),
-        detail,
-        ..
-    }) = error.downcast_ref()
-        && let Some(&in_file) = lines.get(line.wrapping_sub(1))
-    {
-        return Fault::new(
-            in_file,
-            detail.trim_start_matches(&format!("{}: ", Place::Line(*line))),
-        );
-    }
-
-    match lines {
-        [_, .., last] => Fault::new(
-            lines[0],
-            format_args!("the batch from here to line {last} failed: {error:#}"),
-        ),
-        _ => Fault::new(lines[0], error),
+        if let Some(stopped) = &mut self.stopped {
+            stopped.is_uncertain |= delivery.is_uncertain;
+        }
     }
 }

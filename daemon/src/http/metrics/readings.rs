@@ -5,9 +5,10 @@ use std::time::SystemTime;
 use prometheus::proto::MetricFamily;
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result};
 
+use crate::backup::TargetStatus;
 use crate::database::{ArrayStatus, CollectionDescription, IndexState, Status};
-use crate::http::Shared;
 use crate::http::problem::Problem;
+use crate::http::{Shared, Targets};
 use crate::service::resident_bytes;
 
 const ARRAY_STATES: [&str; 4] = ["healthy", "degraded", "rebuilding", "failed"];
@@ -71,6 +72,12 @@ const OF_AN_INDEX: &[Reading<crate::database::IndexDescription>] = &[
 ];
 
 #[rustfmt::skip]
+const OF_A_TARGET: &[Reading<TargetStatus>] = &[
+    ("backup_failed", "1 if the last backup to the target failed.", |it| value!(it.failure.is_some())),
+    ("backup_success_time_seconds", "When the last backup to it succeeded, in Unix seconds.", |it| value!(it.succeeded?)),
+];
+
+#[rustfmt::skip]
 const OF_THE_PROCESS: &[Reading<Shared>] = &[
     ("ready", "1 if /readyz gives 200.", |it| value!(it.steward.get().is_some_and(|it| it.database().check_ready().is_ok()))),
     ("reload_failed", "1 if the last reload was refused.", |it| value!(it.steward.get()?.has_reload_failed())),
@@ -89,6 +96,11 @@ pub(super) fn take(shared: &Shared) -> std::result::Result<Vec<MetricFamily>, Pr
 
     sheet.add(&[build], ["version"], &[([env!("CARGO_PKG_VERSION")], &())])?;
     sheet.add(OF_THE_PROCESS, [], &[([], shared)])?;
+
+    let Targets { targets } = Targets::of(shared, &shared.settings.load());
+    let targets = Vec::from_iter(targets.iter().map(|it| ([&*it.name], it)));
+    sheet.add(OF_A_TARGET, ["target"], &targets)?;
+
     if let Some(steward) = shared.steward.get() {
         let status = steward.status()?;
 

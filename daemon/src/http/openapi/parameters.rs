@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 use terrace_indexes::document::MAX_KEY_BYTES;
 
+use crate::export::Format;
 use crate::http::blobs::{DEFAULT_LIMIT, MAX_LIMIT};
 
 #[derive(Clone, Copy)]
@@ -16,11 +17,18 @@ pub(in crate::http) enum Parameter {
     IfNoneMatch,
     IfRange,
     Range,
+    Format,
+    Filter,
+    Fields,
+    Raw,
+    Bom,
+    Geometry,
 }
 
 impl Parameter {
     pub(super) fn describe(&self) -> Value {
         let text = json!({"type": "string"});
+        let flag = json!({"type": "boolean", "default": false});
         let tags = json!({"type": "string", "pattern": r#"^(\*|(W/)?"[!#-+\--~]*"(, ?(W/)?"[!#-+\--~]*")*)$"#});
         let (place, name, schema, description) = match self {
             Self::Durability => (
@@ -52,6 +60,22 @@ impl Parameter {
                 "The ETag for which `Range` holds.",
             ),
             Self::Range => ("header", "Range", text, "One range, such as `bytes=0-99`."),
+            Self::Format => (
+                "query",
+                "format",
+                json!({"type": "string", "enum": Format::ALL.map(Format::name), "default": "ndjson"}),
+                "The format of the file.",
+            ),
+            Self::Filter => ("query", "filter", text, "A filter, as JSON."),
+            Self::Fields => ("query", "fields", text, "Field paths, separated by commas."),
+            Self::Raw => ("query", "raw", flag, "In CSV, no `'` before a formula."),
+            Self::Bom => ("query", "bom", flag, "In CSV, a byte-order mark."),
+            Self::Geometry => (
+                "query",
+                "geometry",
+                text,
+                "In GeoJSON, the member that is it.",
+            ),
         };
 
         json!({"name": name, "in": place, "description": description, "schema": schema})

@@ -81,25 +81,39 @@ fn what_was_assumed_is_said() {
 }
 
 #[test]
-fn standard_input_is_read() {
+fn standard_input_is_read_also_where_that_takes_two_passes() {
     let daemon = Daemon::start("");
-    let mut command = daemon.client(&["import", "towns", "-", "--key", "town"]);
+    let table = String::from_iter((2..60_000).map(|id| format!("{id},town {id}\n")));
+
+    import_from_a_pipe(&daemon, "lines", &gzip(TOWNS));
+    import_from_a_pipe(
+        &daemon,
+        "table",
+        format!("id,town\n{table}1,Zürich").as_bytes(),
+    );
+    assert_eq!(
+        daemon.call("GET", "/v1/collections/table", "").json(200)["documents"],
+        59_999
+    );
+}
+
+fn import_from_a_pipe(daemon: &Daemon, collection: &str, content: &[u8]) {
+    let mut command = daemon.client(&["import", collection, "-", "--key", "town"]);
     let mut process = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .spawn()
         .unwrap();
 
-    process
-        .stdin
-        .take()
-        .unwrap()
-        .write_all(&gzip(TOWNS))
-        .unwrap();
+    process.stdin.take().unwrap().write_all(content).unwrap();
     succeeded(process.wait_with_output().unwrap());
     assert_eq!(
         daemon
-            .call("GET", "/v1/collections/towns/docs/Z%C3%BCrich", "")
+            .call(
+                "GET",
+                &format!("/v1/collections/{collection}/docs/Z%C3%BCrich"),
+                ""
+            )
             .json(200)["id"],
         1
     );
@@ -188,32 +202,93 @@ fn a_file_that_is_cut_short_or_badly_encoded_is_an_error() {
 }
 
 #[test]
-fn another_format_is_named_and_creates_nothing() {
+fn a_file_that_cannot_be_read_creates_nothing() {
     let daemon = Daemon::start("");
 
-    let cases = [
-        ("id,town\n1,Bern\n", "CSV"),
-        ("id\ttown\n", "TSV"),
-        ("[{\"id\": 1}]", "a JSON array"),
-        ("{\n  \"id\": 1\n}\n", "several lines"),
-        (
-            "{\"type\":\"FeatureCollection\",\"features\":[]}",
-            "GeoJSON",
-        ),
-        ("# towns, by id\n{}\n", "a comment"),
-        ("```json\n{}\n```\n", "Markdown"),
-        ("PAR1\0\0\0\0", "Parquet"),
-    ];
-    for (content, format) in cases {
-        assert_failed(import(&daemon, "things", content, &[]), &[format, "NDJSON"]);
-    }
-
+    assert_failed(
+        import(&daemon, "things", "id,day\n1,1/2/2024\n", &[]),
+        &["input, line 2: ", "--dates", "No rows are in."],
+    );
     assert_failed(
         import(&daemon, "things", TOWNS, &["--key", "ID"]),
         &["`ID` is missing", "\"id\", \"town\""],
     );
+    assert_failed(
+        import(&daemon, "things", TOWNS, &["--rejects", "input"]),
+        &["--rejects names the file"],
+    );
+    assert_eq!(fs::read_to_string(daemon.path("input")).unwrap(), TOWNS);
     assert_eq!(
         daemon.call("GET", "/v1/collections", "").json(200),
         json!({"collections": []})
     );
+}
+
+#[test]
+fn every_row_is_accounted_for_and_bad_ones_can_be_imported_once_mended() {
+    let daemon = Daemon::start("");
+    let unique = r#"{"kind": "btree", "fields": ["mail"], "unique": true}"#;
+    let table = "id,mail\n1,a\n2,b\n3,a\n4,c,d\n,e\n2,f\n5,g\n";
+    for name in ["strict", "lenient"] {
+        let path = format!("/v1/collections/{name}");
+        daemon.call("PUT", &path, r#"{"key": "id"}"#).json(201);
+        daemon
+            .call("PUT", &format!("{path}/indexes/mail"), unique)
+            .json(200);
+    }
+
+    assert_failed(
+        import(&daemon, "strict", table.replace(",d", ""), &[]),
+        &["line 4: ", "mail", "2 rows are in: all before line 4."],
+    );
+    assert_eq!(daemon.documents("strict").len(), 2);
+
+    let output = import(&daemon, "lenient", table, &["--rejects", "bad"]);
+    let notes = String::from_utf8(output.stderr.clone()).unwrap();
+    assert!(
+        succeeded(output)
+            .contains("7 rows read, 4 written, 1 replaced by a repeated key, 3 set aside in bad.")
+    );
+    for line in 4..=6 {
+        assert!(
+            notes.contains(&format!("set aside: line {line}: ")),
+            "{notes}"
+        );
+    }
+
+    let bad = fs::read_to_string(daemon.path("bad")).unwrap();
+    assert_eq!(bad, "id,mail\n4,c,d\n,e\n3,a\n");
+    let mended = bad
+        .replace(",d", "")
+        .replace(",e", "6,e")
+        .replace(",a", ",h");
+    succeeded(import(&daemon, "lenient", mended, &[]));
+    assert_eq!(daemon.documents("lenient").len(), 6);
+}
+
+#[test]
+fn a_503_is_waited_out() {
+    let busy = r#"{"status": 503, "detail": "too busy"}"#;
+    let replies = [
+        ("404 Not Found", r#"{"status": 404, "detail": ""}"#),
+        ("201 Created", "{}"),
+        ("503 Service Unavailable\r\nRetry-After: 0", busy),
+        ("503 Service Unavailable", "<html>from a proxy</html>"),
+        ("200 OK", "{}"),
+    ];
+    let (address, requests) = scripted(replies.map(|(head, body)| {
+        format!(
+            "HTTP/1.1 {head}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}",
+            body.len()
+        )
+    }));
+
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("input"), TOWNS).unwrap();
+    let import = ["import", "towns", "input", "--url", &address];
+    let output = terrace(folder.path(), &import).output().unwrap();
+
+    assert!(String::from_utf8_lossy(&output.stderr).contains("waiting: too busy"));
+    assert!(succeeded(output).contains("2 rows read, 2 written"));
+    assert_eq!(requests.join().unwrap()[2..], [TOWNS; 3]);
 }

@@ -2,18 +2,22 @@
 
 mod access;
 mod array;
+mod backup;
 mod blobs;
 mod commands;
 mod expiry;
+mod export;
 mod http;
 mod import;
 mod salvage;
 mod service;
 
 use std::fs::{self, File};
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpListener;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -297,6 +301,29 @@ impl Reply {
             "{problem}"
         );
     }
+}
+
+/// A server that gives these replies, one on each connection. Gives its address, and the requests' bodies.
+fn scripted<const N: usize>(replies: [String; N]) -> (String, JoinHandle<[String; N]>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+
+    let answer = move |reply: String| {
+        let mut stream = BufReader::new(listener.accept().unwrap().0);
+        let head = stream
+            .by_ref()
+            .lines()
+            .map(Result::unwrap)
+            .take_while(|it| !it.is_empty());
+        let length = head
+            .filter_map(|it| it.strip_prefix("content-length: ")?.parse::<u64>().ok())
+            .sum();
+
+        let body = std::io::read_to_string(stream.by_ref().take(length)).unwrap();
+        stream.get_mut().write_all(reply.as_bytes()).unwrap();
+        body
+    };
+    (address, std::thread::spawn(move || replies.map(answer)))
 }
 
 fn gzip(bytes: impl AsRef<[u8]>) -> Vec<u8> {

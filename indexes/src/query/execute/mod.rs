@@ -24,6 +24,7 @@ use self::best::Best;
 use self::by_key::Stream;
 use self::page::Page;
 use self::pass::Supply;
+pub(super) use self::scan::all_documents;
 use self::totals::{Sorting, Totals};
 use self::walk::Walk;
 use super::Limits;
@@ -33,6 +34,7 @@ use super::plan::{Candidates, Plan};
 use super::ranking::{Basis, Direction, Ranking};
 use super::reply::Needs;
 use super::request::{Request, find_index};
+use crate::json::Json;
 use crate::segment::NamedIndex;
 use crate::{Error, Result};
 
@@ -54,20 +56,23 @@ enum Method<'a> {
     Sort,
 }
 
-/// Visits the key of every match, in order.
-pub(super) fn all_keys<'a>(
+pub(super) type VisitMatch<'v> = dyn FnMut(&[u8], Option<Json<'_>>) -> Result<()> + 'v;
+
+/// Visits every match, in key order.
+pub(super) fn all_matches<'a>(
     plan: &'a Plan<'a>,
-    visit: &mut dyn FnMut(&[u8]) -> Result<()>,
+    with_documents: bool,
+    visit: &mut VisitMatch<'_>,
 ) -> Result<()> {
     let stream = Stream {
         plan,
         direction: Direction::Ascending,
         after: None,
         rows: usize::MAX,
-        documents: 0,
+        documents: if with_documents { usize::MAX } else { 0 },
     };
     stream.run(None, &mut |found| {
-        visit(found.key).map(ControlFlow::Continue)
+        visit(found.key, found.document.map(|it| it.json())).map(ControlFlow::Continue)
     })
 }
 

@@ -8,8 +8,11 @@ use terrace_engine::Cursor;
 use super::documents::Viewer;
 use crate::Result;
 use crate::document::Document;
+use crate::json::Json;
+use crate::plugin::Interrupt;
 use crate::query::plan::{KeyRange, Plan};
 use crate::query::ranking::Direction;
+use crate::segment::View;
 
 type Visit<'v> = dyn FnMut(&[u8], &Document<'_>) -> Result<ControlFlow<()>> + 'v;
 
@@ -54,6 +57,23 @@ pub fn scan(
         if flow.is_break() {
             break;
         }
+    }
+    Ok(())
+}
+
+/// Visits every document, reading ahead and past the cache.
+pub fn all_documents(
+    view: &View,
+    interrupt: &Interrupt,
+    visit: &mut dyn FnMut(&[u8], Json<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut cursor = view.snapshot().scanner();
+    cursor.seek(&[])?;
+
+    while cursor.is_valid() {
+        interrupt.check()?;
+        visit(cursor.key(), Json::trusted(cursor.value()))?;
+        cursor.advance()?;
     }
     Ok(())
 }
