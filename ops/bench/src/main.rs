@@ -35,6 +35,8 @@ enum Comparison {
     Events(With<events::Options>),
     /// Loads ten times the events into the daemon, for its memory, its rate and its restart.
     Scale(With<events::scale::Options>),
+    /// Times `import` beside posting ready-made batches, and export, backup and restore.
+    Files(With<events::Input>),
     /// Times reads with two disks of a 4+2 array missing, and the rebuild of one.
     Array(array::Options),
     /// Times writes, reads and scans under each layout, on uniform, skewed and ascending keys.
@@ -74,6 +76,7 @@ fn run(comparison: Comparison) -> anyhow::Result<()> {
         Comparison::Events(it) => events::compare(&it.options, &it.setting)?.print(),
         Comparison::EventsHost(options) => events::library::host::run(&options),
         Comparison::Scale(it) => events::scale::compare(&it.options, &it.setting)?.print(),
+        Comparison::Files(it) => events::files::compare(&it.options, &it.setting)?.print(),
         Comparison::Array(options) => array::compare(&options),
         Comparison::Layouts(options) => layouts::compare(&options),
     }

@@ -4,6 +4,7 @@
 
 mod check;
 mod event;
+pub mod files;
 pub mod library;
 mod load;
 mod postgres;

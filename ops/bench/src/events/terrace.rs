@@ -33,7 +33,10 @@ const CONFIG: &str = "terrace.toml";
 
 const COLLECTION: &str = "/v1/collections/events";
 const QUERY: &str = "/v1/collections/events/query";
-const DOCUMENTS: &str = "/v1/collections/events/docs";
+
+/// The collection with the six indexes, and one with none.
+pub const INDEXED: &str = "events";
+pub const BARE: &str = "bare";
 
 const IDLE_POLL: Duration = Duration::from_millis(10);
 
@@ -90,8 +93,10 @@ impl Terrace {
         let settings = format!(
             "[server]\nlisten = \"127.0.0.1:{port}\"\n\n\
              [array]\ndisks = {disks:?}\nparity = {parity}\n\n\
-             [engine]\nmemory = \"{memory_mib}MiB\"\n"
+             [engine]\nmemory = \"{memory_mib}MiB\"\n\n\
+             [backup.targets]\nvault = \"vault\"\n"
         );
+        fs::create_dir(folder.join("vault"))?;
         fs::write(folder.join(CONFIG), settings)?;
 
         server::run(command(&self.0.terrace, "init", folder))?;
@@ -161,6 +166,52 @@ impl Daemon {
         (self.server, self.client) = serve(&self.program, &self.folder, self.client.port)?;
         Ok(started)
     }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(name)
+    }
+
+    /// A command that calls it, and runs in its folder.
+    pub fn client(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(&self.program);
+        command.args(arguments).current_dir(&self.folder);
+        command.env("TERRACE_URL", format!("127.0.0.1:{}", self.client.port));
+        command
+    }
+
+    pub fn loader_into(&self, collection: &str) -> Result<Loader> {
+        let (client, route) = (
+            Client::connect(self.client.port)?,
+            format!("/v1/collections/{collection}"),
+        );
+        client.call("PUT", &route, b"{}")?;
+
+        let route = route + "/docs";
+        Ok(Box::new(move |body| {
+            client.call("POST", &route, body).map(drop)
+        }))
+    }
+
+    pub fn documents(&self, collection: &str) -> Result<usize> {
+        let route = format!("/v1/collections/{collection}/query");
+        let reply = self
+            .client
+            .call("POST", &route, br#"{"count": true, "limit": 0}"#)?;
+
+        Ok(serde_json::from_slice::<Reply>(&reply)?.count.unwrap_or(0) as usize)
+    }
+
+    /// Stops it, empties its disks, has `run` run the command that restores them, and starts it again.
+    pub fn restore<T>(&mut self, run: impl FnOnce(Command) -> Result<T>) -> Result<T> {
+        self.server.stop()?;
+        for disk in fs::read_dir(self.path("disks"))? {
+            let disk = disk?.path();
+            fs::remove_dir_all(&disk).and_then(|()| fs::create_dir(&disk))?;
+        }
+
+        let outcome = run(self.client(&["restore", "vault", "--config", CONFIG]))?;
+        self.kill_and_restart().map(|_| outcome)
+    }
 }
 
 #[derive(Deserialize)]
@@ -185,10 +236,7 @@ impl Instance for Daemon {
     }
 
     fn loader(&self) -> Result<Loader> {
-        let client = Client::connect(self.client.port)?;
-        Ok(Box::new(move |body| {
-            client.call("POST", DOCUMENTS, body).map(drop)
-        }))
+        self.loader_into(INDEXED)
     }
 
     fn settle(&mut self) -> Result<()> {
