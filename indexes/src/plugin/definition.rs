@@ -80,7 +80,7 @@ impl Definition {
     pub fn only_field(&self) -> Result<&Path> {
         let [field] = self.fields.as_slice() else {
             let kind = &self.kind;
-            let detail = format!("the kind {kind} takes one field; btree takes several");
+            let detail = format!("the kind {kind} takes one field");
             return Err(Error::invalid("fields", detail));
         };
         Ok(field)

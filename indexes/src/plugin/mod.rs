@@ -44,7 +44,7 @@ pub use definition::Definition;
 pub use digest::Digest;
 pub(crate) use digest::{Sum, Sums};
 pub use interrupt::Interrupt;
-pub use order::{Order, OrderedScan, Row, Rows};
+pub use order::{Order, OrderedScan, Row, Rows, euclidean_distance};
 pub use part::{MergeInput, Part, downcast};
 pub use registry::Registry;
 pub use search::{Highlight, Scorer, Search, Top};

@@ -4,6 +4,7 @@ use super::Part;
 use crate::Result;
 use crate::document::{Document, Path, SortOrder};
 use crate::geometry::{Position, distance_meters};
+use crate::json::Json;
 use crate::ordinals::Ordinal;
 
 /// An order of documents that a query asks for.
@@ -18,13 +19,30 @@ pub enum Order {
         /// What the distance is measured from.
         point: Position,
     },
+    /// Nearest first, in a space with an axis for each field. Of several numbers in a field, the one
+    /// nearest to the point counts, and a document with none in some field is left out.
+    Euclidean {
+        /// The fields, none twice.
+        paths: Vec<Path>,
+        /// A finite number for each.
+        point: Vec<f64>,
+    },
+}
+
+/// Defines the distance of [`Order::Euclidean`], from how far apart two points are along each of its
+/// paths, in their order. It never falls as one of those grows, so a bound on each gives one on it.
+#[inline]
+pub fn euclidean_distance(gaps: impl IntoIterator<Item = f64>) -> f64 {
+    let squares = gaps.into_iter().fold(0.0, |sum, gap| sum + gap * gap);
+
+    f64::sqrt(squares)
 }
 
 impl Order {
     /// Defines the order: appends the document's *rank*, bytes that sort as it does. Returns false
     /// for a document that the order leaves out.
     ///
-    /// The rank of `Near` is the distance in metres, as the big-endian bits of an `f64`.
+    /// The rank of a distance is the big-endian bits of an `f64`.
     pub fn rank(&self, document: &Document<'_>, out: &mut Vec<u8>) -> bool {
         match self {
             Self::Fields(order) => {
@@ -40,8 +58,35 @@ impl Order {
                 out.extend(nearest.into_iter().flat_map(f64::to_be_bytes));
                 nearest.is_some()
             }
+            Self::Euclidean { paths, point } => {
+                let gaps = paths.iter().zip(point);
+                let gaps = gaps.map(|(path, &origin)| least_gap(path, document, origin));
+                let distance = gaps.collect::<Option<Vec<_>>>().map(euclidean_distance);
+
+                out.extend(distance.into_iter().flat_map(f64::to_be_bytes));
+                distance.is_some()
+            }
         }
     }
+
+    /// The paths that [`rank`](Self::rank) reads.
+    pub fn paths(&self) -> Vec<&Path> {
+        match self {
+            Self::Fields(order) => order.fields().iter().map(|(path, _)| path).collect(),
+            Self::Near { path, .. } => vec![path],
+            Self::Euclidean { paths, .. } => paths.iter().collect(),
+        }
+    }
+}
+
+fn least_gap(path: &Path, document: &Document<'_>, origin: f64) -> Option<f64> {
+    let mut least = None;
+
+    path.visit(document, |value| {
+        let numbers = value.elements().chain([value]).filter_map(Json::as_f64);
+        least = (numbers.map(|it| (it - origin).abs()).chain(least)).reduce(f64::min);
+    });
+    least
 }
 
 /// An index's way to serve an order, under a conjunction of filters.

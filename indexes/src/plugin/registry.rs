@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde_json::{Map, Value};
+
 use super::{Definition, Index, IndexKind};
 use crate::{Error, Result, kinds};
 
@@ -38,6 +40,35 @@ impl Registry {
             let detail = format!("unknown kind {:?}: the kinds are {known}", definition.kind);
             return Err(Error::invalid("kind", detail));
         };
-        kind.define(definition)
+
+        kind.define(definition).map_err(|error| match error {
+            Error::Invalid { place, detail } => {
+                Error::invalid(place, format!("{detail}. {}", self.advice(definition)))
+            }
+            other => other,
+        })
+    }
+
+    /// Names the kinds that take the fields and options of a definition which its own kind refuses.
+    fn advice(&self, definition: &Definition) -> String {
+        let takers = |options: &Map<String, Value>| {
+            let takes = |&(&name, kind): &(&&str, &Arc<dyn IndexKind>)| {
+                let other = Definition {
+                    kind: name.to_owned(),
+                    fields: definition.fields.clone(),
+                    options: options.clone(),
+                };
+                kind.define(&other).is_ok()
+            };
+            Vec::from_iter(self.kinds.iter().filter(takes).map(|(name, _)| *name)).join(", ")
+        };
+
+        match (takers(&definition.options), takers(&Map::new())) {
+            (_, bare) if bare.is_empty() => "No kind takes these fields".to_owned(),
+            (whole, bare) if whole.is_empty() => {
+                format!("No kind takes these options as they are; without them: {bare}")
+            }
+            (whole, _) => format!("These kinds take such a definition: {whole}"),
+        }
     }
 }

@@ -1,12 +1,12 @@
 //! What every step of one query shares.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 
 use super::explain::Trace;
 use crate::Result;
 use crate::document::Path;
-use crate::plugin::Interrupt;
-use crate::segment::{LiveSegment, NamedIndex, View};
+use crate::plugin::{Interrupt, Part};
+use crate::segment::{IndexId, LiveSegment, NamedIndex, View};
 
 /// Estimates come from at most this many segments, so planning costs the same however many there are.
 const SAMPLED_SEGMENTS: u64 = 4;
@@ -31,6 +31,8 @@ pub(super) struct Context<'a> {
     pub trace: Trace,
     /// Live documents.
     pub documents: f64,
+    /// The indexes whose [parts](Self::part) were taken.
+    pub used: RefCell<Vec<IndexId>>,
     key_field: &'a str,
     sample: OnceCell<Vec<(usize, f64)>>,
 }
@@ -49,6 +51,7 @@ impl<'a> Context<'a> {
             interrupt,
             trace,
             documents: view.len() as f64,
+            used: RefCell::default(),
             key_field,
             sample: OnceCell::new(),
         }
@@ -60,6 +63,19 @@ impl<'a> Context<'a> {
         let indexes = self.view.indexes().iter();
 
         indexes.filter(move |index| access.allows(index))
+    }
+
+    /// One index in one segment, for anything but an estimate.
+    pub fn part<'s>(&self, segment: &'s LiveSegment, index: &NamedIndex) -> Result<Part<'s>>
+    where
+        'a: 's,
+    {
+        let mut used = self.used.borrow_mut();
+        if !used.contains(&index.id) {
+            used.push(index.id);
+        }
+
+        segment.part(index.id, self.interrupt)
     }
 
     /// Whether indexes are to be used whatever they cost.

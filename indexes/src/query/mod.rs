@@ -2,7 +2,7 @@
 //!
 //! | Step | Where |
 //! |---|---|
-//! | Read the request | `request`, `cursor`, `projection` |
+//! | Read the request | `request`, `near`, `cursor`, `projection` |
 //! | Say what the order is | `ranking` |
 //! | Find and cost the ways to narrow the filter | `plan/` |
 //! | Run the operators | `execute/` |
@@ -16,6 +16,7 @@ mod cursor;
 mod execute;
 mod explain;
 mod facets;
+mod near;
 mod plan;
 mod projection;
 mod ranking;
@@ -37,7 +38,7 @@ use crate::Result;
 use crate::filter::Filter;
 use crate::json::{Json, Kind};
 use crate::plugin::Interrupt;
-use crate::segment::View;
+use crate::segment::{IndexId, View};
 
 /// The most hits that one page may ask for.
 pub const MAX_LIMIT: usize = 10_000;
@@ -61,11 +62,12 @@ impl Default for Limits {
     }
 }
 
-/// Learns the plan of a query if that turns out slow, whether it then succeeds or not.
+/// Learns what a query used, and its plan if it turns out slow, whether it succeeds or not.
 #[derive(Debug, Default)]
 pub struct Watch {
     slow_from: Option<Instant>,
     plan: Option<serde_json::Value>,
+    used: Vec<IndexId>,
 }
 
 impl Watch {
@@ -73,8 +75,13 @@ impl Watch {
     pub fn new(slow_from: Instant) -> Self {
         Self {
             slow_from: Some(slow_from),
-            plan: None,
+            ..Self::default()
         }
+    }
+
+    /// The indexes that it drew on. Those that were only asked for an estimate are not among them.
+    pub fn used(&self) -> &[IndexId] {
+        &self.used
     }
 
     /// The plan in the form of `explain`, less those steps that ended in time and searched no index.
@@ -116,6 +123,7 @@ pub fn run_watched(
     let query = Query::new(&plan, &request, &ranking, limits);
     let answer = query.answer();
     watch.plan = plan.explain_if_slow().map(|plan| serde_json::json!(plan));
+    watch.used = context.used.take();
 
     answer
 }

@@ -80,7 +80,7 @@ impl<'a> Ranking<'a> {
     fn gather_statistics(&mut self, context: &Context<'a>) -> Result<()> {
         for scored in &self.searches {
             let segments = context.view.segments().iter();
-            let parts = segments.map(|segment| segment.part(scored.index.id, context.interrupt));
+            let parts = segments.map(|segment| context.part(segment, scored.index));
             let statistics = scored
                 .search
                 .statistics(&parts.collect::<Result<Vec<_>>>()?)?;
@@ -136,10 +136,7 @@ impl<'a> Ranking<'a> {
     pub fn paths(&self) -> Vec<&Path> {
         match &self.basis {
             Basis::Key(_) => Vec::new(),
-            Basis::Order(Order::Fields(order)) => {
-                order.fields().iter().map(|(path, _)| path).collect()
-            }
-            Basis::Order(Order::Near { path, .. }) => vec![path],
+            Basis::Order(order) => order.paths(),
             Basis::Score => self.searched_paths().collect(),
         }
     }
@@ -186,7 +183,7 @@ fn flip_unless_negative(bits: u32) -> u32 {
 fn choose_basis(context: &Context<'_>, request: &Request<'_>, has_score: bool) -> Basis {
     match (&request.sort, &request.near) {
         (Some(sort), _) => sort_basis(context, sort.fields()),
-        (None, Some(near)) => Basis::Order(near.order()),
+        (None, Some(near)) => Basis::Order(near.order.clone()),
         (None, None) if has_score => Basis::Score,
         (None, None) => Basis::Key(Direction::Ascending),
     }
@@ -240,8 +237,11 @@ fn describe(request: &Request<'_>) -> Vec<u8> {
             put_bytes(&mut description, path.as_str().as_bytes());
         }
     } else if let Some(near) = &request.near {
-        description.push(b'@');
-        put_bytes(&mut description, near.path.as_str().as_bytes());
+        let is_on_sphere = matches!(near.order, Order::Near { .. });
+        for path in near.order.paths() {
+            description.push(if is_on_sphere { b'@' } else { b'~' });
+            put_bytes(&mut description, path.as_str().as_bytes());
+        }
         ordered::encode(near.written, &mut description);
     }
     description

@@ -47,7 +47,7 @@ impl Needs<'_> {
             paths.extend(ranking.searched_paths());
         }
         if request.sort.is_some() {
-            paths.extend(request.near.as_ref().map(|near| &near.path));
+            paths.extend(request.near.iter().flat_map(|near| near.order.paths()));
         }
 
         if paths.is_empty() {
@@ -173,7 +173,7 @@ impl<'a> Reply<'a> {
         }
 
         let mut rank = Vec::new();
-        near.order().rank(document, &mut rank);
+        near.order.rank(document, &mut rank);
         meters(&rank)
     }
 

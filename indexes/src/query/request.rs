@@ -8,13 +8,13 @@ use terrace_engine::codec::put_bytes;
 
 use super::MAX_LIMIT;
 use super::context::Access;
+use super::near::Near;
 use super::plan::normalize;
 use super::projection::Projection;
 use crate::document::{Path, SortOrder};
 use crate::filter::Filter;
-use crate::geometry::Position;
-use crate::json::{self, Json, Kind, write_string};
-use crate::plugin::{Order, Search};
+use crate::json::{self, Json, Kind};
+use crate::plugin::Search;
 use crate::segment::{NamedIndex, View};
 use crate::{Error, Result};
 
@@ -23,9 +23,6 @@ const MAX_SORT_FIELDS: usize = 32;
 const MAX_FACETS: usize = 32;
 const MAX_FIELDS: usize = 1024;
 const MAX_USED_INDEXES: usize = 64;
-
-/// Further than any two places on the Earth are apart.
-const AROUND_THE_EARTH_METERS: u32 = 41_000_000;
 
 const MEMBERS: [&str; 11] = [
     "filter",
@@ -56,13 +53,6 @@ pub(super) struct Request<'a> {
     pub access: Access,
     pub explain: bool,
     pub highlight: bool,
-}
-
-pub(super) struct Near<'a> {
-    pub path: Path,
-    pub point: Position,
-    /// The point as it was written.
-    pub written: Json<'a>,
 }
 
 impl<'a> Request<'a> {
@@ -125,38 +115,6 @@ impl<'a> Request<'a> {
 
     pub fn facet_paths(&self) -> &[Path] {
         self.facets.as_deref().unwrap_or_default()
-    }
-}
-
-impl<'a> Near<'a> {
-    fn parse(json: Json<'a>) -> Result<Self> {
-        let [field, point] = members(json, Some("near"), ["field", "point"])?;
-        let field = field.ok_or_else(|| Error::invalid("near.field", "is required"))?;
-        let written = point.ok_or_else(|| Error::invalid("near.point", "is required"))?;
-
-        Ok(Self {
-            path: Path::parse_at(&string(field, "near.field")?, "near.field")?,
-            point: Position::parse(written, "near.point")?,
-            written,
-        })
-    }
-
-    pub fn order(&self) -> Order {
-        Order::Near {
-            path: self.path.clone(),
-            point: self.point,
-        }
-    }
-
-    /// Matches the documents that have a distance, in terms that a spatial index serves.
-    fn has_position(&self) -> Result<Filter> {
-        let mut text = b"{".to_vec();
-        write_string(self.path.as_str(), &mut text);
-        text.extend_from_slice(br#":{"$dwithin":{"point":"#);
-        text.extend_from_slice(self.written.text());
-        text.extend_from_slice(format!(r#","meters":{AROUND_THE_EARTH_METERS}}}}}}}"#).as_bytes());
-
-        Filter::parse_without_search(Json::trusted(&text), "near")
     }
 }
 
@@ -228,7 +186,7 @@ fn parse_use(json: Json<'_>, view: &View) -> Result<Access> {
 }
 
 /// The values of the members `names`. Any other member, or one given twice, is an error.
-fn members<'a, const N: usize>(
+pub(super) fn members<'a, const N: usize>(
     json: Json<'a>,
     parent: Option<&str>,
     names: [&str; N],
@@ -265,7 +223,7 @@ fn paths(json: Json<'_>, place: &str, most: usize) -> Result<Vec<Path>> {
 }
 
 /// Reads an array of at most `most` strings. `read` takes each one and its place.
-fn strings<T>(
+pub(super) fn strings<T>(
     json: Json<'_>,
     place: &str,
     most: usize,
@@ -286,7 +244,7 @@ fn strings<T>(
     json.elements().enumerate().map(read_element).collect()
 }
 
-fn string<'a>(json: Json<'a>, place: &str) -> Result<Cow<'a, str>> {
+pub(super) fn string<'a>(json: Json<'a>, place: &str) -> Result<Cow<'a, str>> {
     json.as_str()
         .ok_or_else(|| Error::invalid(place, format!("must be a string, but is {}", json.kind())))
 }

@@ -51,7 +51,7 @@ pub fn run<'a>(query: &'a Query<'a>, known: Option<Vec<Candidates<'a>>>) -> Resu
 
         match leading {
             Some((scored, _)) => {
-                let part = segment.part(scored.index.id, context.interrupt)?;
+                let part = context.part(segment, scored.index)?;
                 query.ranking.scorers[0].top(part, &set.all, &mut leaders)?;
             }
             None => offer_sums(query, segment, &set.all, &mut leaders)?,
@@ -111,7 +111,7 @@ fn offer_sums(
         let window: Ordinals = sums.0.iter().map(|&(ordinal, _)| ordinal).collect();
 
         for (scored, scorer) in ranking.searches.iter().zip(&ranking.scorers) {
-            let part = segment.part(scored.index.id, context.interrupt)?;
+            let part = context.part(segment, scored.index)?;
             scorer.top(part, &window, &mut sums)?;
         }
         for (ordinal, sum) in sums.0 {

@@ -201,7 +201,7 @@ impl<'a> Counter<'a> {
                 let mut all = Cow::default();
 
                 if !set.all.is_empty() {
-                    let part = segment.part(self.index.id, context.interrupt)?;
+                    let part = context.part(segment, self.index)?;
                     let mut add = |value: &[u8], count| tally.add(value, count);
                     all = Cow::Owned(self.facet.count(part, &set.all, &mut add)? & &*set.all);
                 }

@@ -185,7 +185,7 @@ impl<'a> Source<'a> {
 
         let (all, doubtful) = match &self.origin {
             Origin::Index { index, selection } => {
-                let part = scope.segment.part(index.id, context.interrupt)?;
+                let part = context.part(scope.segment, index)?;
                 let matches = selection.search(part, scope.within)?;
 
                 (matches.sure | &matches.maybe, matches.maybe)
@@ -220,7 +220,7 @@ impl<'a> Source<'a> {
         let Origin::Index { index, selection } = &self.origin else {
             return Ok(None);
         };
-        let count = selection.count(segment.part(index.id, context.interrupt)?)?;
+        let count = selection.count(context.part(segment, index)?)?;
 
         Ok(count.inspect(|&count| self.add_rows(count)))
     }
@@ -302,7 +302,7 @@ impl Cover<'_> {
         let mut lacking = wanted.clone();
 
         if !wanted.is_empty() {
-            let part = segment.part(self.index.id, context.interrupt)?;
+            let part = context.part(segment, self.index)?;
 
             self.selection.rows(part, wanted, &mut |ordinal, row| {
                 if lacking.remove(ordinal.0) {

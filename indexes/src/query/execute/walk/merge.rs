@@ -79,7 +79,7 @@ impl<'a: 'w, 'w> Merge<'a, 'w> {
             let mut open = set.open.clone();
             open.retain(|conjunct| served.binary_search(conjunct).is_err());
 
-            let part = segment.part(walk.index.id, context.interrupt)?;
+            let part = context.part(segment, walk.index)?;
             inputs.push(Input {
                 segment: number,
                 rows: walk.scan.open(part, from)?,
