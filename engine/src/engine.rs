@@ -10,9 +10,11 @@ use parking_lot::Mutex;
 use crate::array::Array;
 use crate::collection::CollectionState;
 use crate::disk::Disk;
+use crate::draft;
 use crate::ids::CollectionId;
 use crate::jobs::{self, Task};
 use crate::manifest::{Edit, Manifest};
+use crate::recovery::Purpose;
 use crate::shared::Shared;
 use crate::{
     Batch, Collection, CollectionMoment, CollectionOptions, Durability, Error, ErrorKind, Options,
@@ -30,17 +32,38 @@ pub struct Engine {
 impl Engine {
     /// Labels empty disks as a new array, of which any `parity` may be lost.
     pub fn format(disks: &[Arc<dyn Disk>], parity: usize) -> Result<()> {
+        Self::label(disks, parity, &[])
+    }
+
+    fn label(disks: &[Arc<dyn Disk>], parity: usize, allowed: &[&str]) -> Result<()> {
         let options = Options {
             workers: 0,
             ..Options::default()
         };
 
-        Manifest::create(Arc::new(Array::label(disks, parity, &options)?))
+        Manifest::create(Arc::new(Array::label(disks, parity, allowed, &options)?))
     }
 
-    /// Fails unless [`format`](Self::format) would find the disks empty. Changes nothing.
-    pub fn check_empty(disks: &[Arc<dyn Disk>]) -> Result<()> {
-        Array::check_empty(disks)
+    /// Fails unless each disk is empty, or holds an unfinished [`draft`](Self::draft). Changes nothing.
+    pub fn check_vacant(disks: &[Arc<dyn Disk>]) -> Result<()> {
+        draft::lock_vacant(disks).map(drop)
+    }
+
+    /// Makes a new array for a restore to fill, and wipes what an earlier draft has left. Until
+    /// [`finish_draft`](Self::finish_draft), [`open`](Self::open) refuses it.
+    pub fn draft(disks: Vec<Arc<dyn Disk>>, parity: usize, options: Options) -> Result<Self> {
+        options.check()?;
+        draft::begin(&disks)?;
+        Self::label(&disks, parity, &[draft::UNFINISHED])?;
+
+        Self::start(recovery::recover(&disks, options, Purpose::Draft, &|_| ())?)
+    }
+
+    /// Makes all that was written to a draft durable, and only then lets it be opened.
+    pub fn finish_draft(&self) -> Result<()> {
+        self.flush()?;
+
+        draft::finish(&self.shared.array)
     }
 
     /// Locks the array on `disks`, given in any order, and recovers every acknowledged write.
@@ -56,8 +79,17 @@ impl Engine {
     ) -> Result<Self> {
         options.check()?;
 
+        Self::start(recovery::recover(
+            &disks,
+            options,
+            Purpose::Service,
+            report,
+        )?)
+    }
+
+    fn start(shared: Shared) -> Result<Self> {
         let engine = Self {
-            shared: Arc::new(recovery::recover(&disks, options, report)?),
+            shared: Arc::new(shared),
             workers: Mutex::new(Some(Vec::new())),
         };
 

@@ -36,6 +36,7 @@ mod care;
 pub mod codec;
 mod collection;
 pub mod disk;
+mod draft;
 mod engine;
 mod entry;
 mod error;

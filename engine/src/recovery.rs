@@ -16,6 +16,7 @@ use crate::care::Care;
 use crate::codec::Malformed;
 use crate::collection::CollectionState;
 use crate::disk::Disk;
+use crate::draft::Marks;
 use crate::ids::{CollectionId, FileId, Sequence, Slot};
 use crate::jobs::{Scheduler, Traffic};
 use crate::log::{Log, holds_batches, recorded_logs};
@@ -63,9 +64,16 @@ impl fmt::Display for Recovery {
     }
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Service,
+    Draft,
+}
+
 pub(crate) fn recover(
     disks: &[Arc<dyn Disk>],
     options: Options,
+    purpose: Purpose,
     report: &dyn Fn(Recovery),
 ) -> Result<Shared> {
     report(Recovery::Manifest);
@@ -74,7 +82,7 @@ pub(crate) fn recover(
     let cache = Arc::new(Cache::new(options.cache_size()));
     let first_unused_id = manifest.next_id();
     let blobs = BlobCatalog::load(&manifest)?;
-    let leftovers = take_stock(&array, &manifest, report)?;
+    let leftovers = take_stock(&array, &manifest, purpose, report)?;
 
     let collections = load_collections(&manifest, &cache, &options)?;
     let flushed = collections
@@ -132,18 +140,25 @@ pub(crate) fn recover(
 fn take_stock(
     array: &Array,
     manifest: &Manifest,
+    purpose: Purpose,
     report: &dyn Fn(Recovery),
 ) -> Result<Vec<(Slot, FileId, String)>> {
     let first_unused_id = manifest.next_id();
     let mut found = array.despite_failures(|| {
-        let mut found = BTreeSet::new();
+        let (mut found, mut marks) = (BTreeSet::new(), Marks::default());
         for member in array.writable()? {
-            let names = member.list()?.into_iter();
+            let names = member.list()?;
+            marks.note(&member, &names);
             found.extend(
-                names.filter_map(|name| Some((member.slot(), FileId::in_name(&name)?, name))),
+                names
+                    .into_iter()
+                    .filter_map(|name| Some((member.slot(), FileId::in_name(&name)?, name))),
             );
         }
 
+        if purpose == Purpose::Service {
+            marks.settle(array)?;
+        }
         Ok(found)
     })?;
 

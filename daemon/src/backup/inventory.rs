@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::io;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 
 use super::store::Store;
 use super::{DATA, INVENTORIES, object};
@@ -25,7 +24,8 @@ pub(super) struct Inventory {
 pub(super) struct CollectionEntry {
     pub name: String,
     pub definition: Definition,
-    pub indexes: Map<String, Value>,
+    /// Each as text, since a definition may be nested as deeply as JSON allows.
+    pub indexes: BTreeMap<String, String>,
     /// Oldest first.
     pub layers: Vec<LayerEntry>,
     pub blobs: Vec<BlobEntry>,

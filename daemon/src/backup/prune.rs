@@ -1,7 +1,7 @@
 //! Removes old backups, and then the objects that no backup needs. In that order, so that a crash
 //! leaves only whole backups.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
 
 use schemars::JsonSchema;
@@ -29,14 +29,7 @@ impl Vault {
         let mut needed = BTreeSet::new();
 
         for number in kept {
-            let names = damage_apart(self.inventory(number))?.and_then(|inventory| match inventory
-                .objects
-                .keys()
-                .find(|it| !objects.contains_key(*it))
-            {
-                Some(name) => Err(format!("{name} is missing")),
-                None => Ok(inventory.objects.into_keys()),
-            });
+            let names = damage_apart(self.needs(number, &objects, progress))?;
 
             needed.extend(names.map_err(|problem| {
                 let detail = format!("nothing was pruned, since backup {number} would be kept, and {problem}; take new backups, or keep fewer");
@@ -64,5 +57,24 @@ impl Vault {
             removed,
             freed_bytes,
         })
+    }
+
+    /// The objects of a backup. One whose size has changed is read, as it may have been written anew.
+    fn needs(
+        &self,
+        number: u64,
+        present: &BTreeMap<String, u64>,
+        progress: &Progress,
+    ) -> Result<Vec<String>> {
+        let objects = self.inventory(number)?.objects;
+
+        for (name, recorded) in &objects {
+            match present.get(name) {
+                None => return Err(Error::new(ErrorKind::Corrupt, format!("{name} is missing"))),
+                Some(size) if size != recorded => self.read_through(name, *size, progress)?,
+                Some(_) => {}
+            }
+        }
+        Ok(objects.into_keys().collect())
     }
 }

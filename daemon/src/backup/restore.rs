@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::io::{self, BufRead};
 use std::mem;
 
-use serde_json::Value;
 use terrace_engine::{Batch, Durability};
 use terrace_indexes::json::Json;
 use terrace_indexes::plugin::{self, Registry};
@@ -103,8 +102,8 @@ impl Filler<'_> {
     ) -> Result<std::sync::Arc<Collection>> {
         let (collection, _) =
             (self.database).create_collection(&entry.name, entry.definition.clone())?;
-        let build = |name: &str, definition: &Value| {
-            let build = collection.create_index(name, definition.to_string().as_bytes());
+        let build = |name: &str, definition: &str| {
+            let build = collection.create_index(name, definition.as_bytes());
             (build.and_then(|it| Ok(it.wait()?))).map_err(|error| about(entry, name, &error))
         };
 
@@ -194,8 +193,8 @@ impl Filler<'_> {
 }
 
 /// Fails for a definition that this program cannot build.
-fn is_constrained(definition: &Value) -> Result<bool> {
-    let definition = plugin::Definition::parse(Json::trusted(definition.to_string().as_bytes()))?;
+fn is_constrained(definition: &str) -> Result<bool> {
+    let definition = plugin::Definition::parse(Json::trusted(definition.as_bytes()))?;
 
     Ok(Registry::standard()
         .define(&definition)?

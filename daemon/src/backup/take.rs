@@ -184,7 +184,9 @@ fn list(contents: Contents, originals: &mut BTreeMap<String, Original>) -> Colle
     CollectionEntry {
         name: contents.name,
         definition: contents.definition,
-        indexes: contents.indexes,
+        indexes: (contents.indexes.into_iter())
+            .map(|(name, it)| (name, it.to_string()))
+            .collect(),
         layers,
         blobs,
     }

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::{Value, json};
-use terrace_engine::disk::{Disk, SimulatedDisk};
+use terrace_engine::disk::{Disk, SimulatedDisk, Verdict};
 use terrace_engine::{Durability, Engine, Options};
 use terrace_indexes::plugin::Interrupt;
 
 use super::*;
-use crate::database::{Condition, Database, Definition, Vacancy};
+use crate::database::{Condition, Database, Definition, Unfinished};
 
 const LAYOUTS: [&str; 3] = ["stepped", "leveled", "buffer_tree"];
 
@@ -133,7 +133,7 @@ impl Place {
         progress: &Progress,
     ) -> Result<Restored> {
         let sound = self.vault.examine(Some(backup), &Progress::default())?;
-        let array = Vacancy::find(disks.to_vec())?.take(1, options(0))?;
+        let array = Unfinished::begin(disks.to_vec(), 1, options(0))?;
 
         self.vault.restore(sound, array, progress)
     }
@@ -315,15 +315,11 @@ fn a_later_backup_mends_what_it_finds_missing_and_a_full_one_all() {
     let sizes = data.iter().map(|it| it.metadata().unwrap().len());
     assert_eq!(place.take(&database).reused_bytes, sizes.sum::<u64>());
 
-    fs::remove_file(&data[0]).unwrap();
+    let refusal = || place.prune(1).unwrap_err().to_string();
     fs::write(&data[1], "cut").unwrap();
-    assert!(
-        place
-            .prune(1)
-            .unwrap_err()
-            .to_string()
-            .contains("nothing was pruned")
-    );
+    assert!(refusal().contains("nothing was pruned"));
+    fs::remove_file(&data[0]).unwrap();
+    assert!(refusal().contains("is missing"));
     assert_eq!(place.take(&database).reused_bytes, 0);
     assert!(place.damaged().is_empty());
 
@@ -373,9 +369,70 @@ fn an_unfinished_restore_is_not_served_and_can_be_run_again() {
     let refusal = Database::open(disks.clone(), options(0)).err().unwrap();
     assert!(refusal.to_string().contains("did not finish"), "{refusal}");
 
-    place.restore_onto(&disks, 1, &Progress::default()).unwrap();
-    assert!(Vacancy::find(disks.clone()).is_err());
-    assert!(everything(&Database::open(disks, options(0)).unwrap()) == everything(&database));
+    let wider = [disks, self::disks(1)].concat();
+    place.restore_onto(&wider, 1, &Progress::default()).unwrap();
+    assert!(Engine::check_vacant(&wider).is_err());
+    assert!(!wider[2].list().unwrap().is_empty());
+    assert!(everything(&Database::open(wider, options(0)).unwrap()) == everything(&database));
+}
+
+#[test]
+fn a_restore_that_loses_power_at_any_step_is_whole_or_can_be_run_again() {
+    let (database, place) = small_backup();
+    let simulated = [0, 1].map(|it| SimulatedDisk::new(format!("d{it}")));
+    let shared = |disks: &[SimulatedDisk]| {
+        Vec::from_iter(disks.iter().map(|it| Arc::new(it.clone()) as Arc<dyn Disk>))
+    };
+
+    // Over what an earlier one has left, so that the wiping is cut short too.
+    let states = Arc::new(parking_lot::Mutex::new(Vec::new()));
+    for disk in &simulated {
+        let (states, disks) = (states.clone(), simulated.clone());
+        disk.observe(move |_| {
+            let mut states = states.lock();
+            let seed = states.len() as u64;
+            states.push([0, 1].map(|it| disks[it].crashed(seed + it as u64)));
+            Verdict::Proceed
+        });
+    }
+    drop(Unfinished::begin(shared(&simulated), 1, options(0)).unwrap());
+    (place.restore_onto(&shared(&simulated), 1, &Progress::default())).unwrap();
+    simulated.iter().for_each(SimulatedDisk::stop_observing);
+
+    let (expected, mut whole) = (everything(&database), 0);
+    for (step, state) in states.lock().iter().enumerate() {
+        let disks = shared(state);
+        match Database::open(disks.clone(), options(0)) {
+            Ok(opened) => {
+                assert!(everything(&opened) == expected, "step {step}");
+                drop(opened);
+                assert!(
+                    disks
+                        .iter()
+                        .all(|it| Engine::check_vacant(std::slice::from_ref(it)).is_err())
+                );
+                whole += 1;
+            }
+            Err(_) => drop(Unfinished::begin(disks, 1, options(0)).unwrap()),
+        }
+    }
+    assert!(whole > 0);
+}
+
+#[test]
+fn an_index_of_any_depth_is_restored() {
+    let (database, place) = small_backup();
+    let deep = "[".repeat(124) + &"]".repeat(124);
+    let index = format!(r#"{{"kind":"btree","fields":["n"],"where":{{"b":{{"$eq":{deep}}}}}}}"#);
+    let collection = database.collection(LAYOUTS[0]).unwrap();
+    (collection
+        .create_index("deep", index.as_bytes())
+        .unwrap()
+        .wait())
+    .unwrap();
+
+    place.take(&database);
+    assert!(everything(&place.restore(2)) == everything(&database));
 }
 
 #[test]

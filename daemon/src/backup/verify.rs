@@ -77,7 +77,7 @@ impl Vault {
         })
     }
 
-    fn read_through(&self, name: &str, size: u64, progress: &Progress) -> Result<()> {
+    pub(super) fn read_through(&self, name: &str, size: u64, progress: &Progress) -> Result<()> {
         let read = object::read(&self.store, (name, size), |content| {
             while let length @ 1.. = content.fill_buf()?.len() {
                 progress.check()?;

@@ -9,6 +9,7 @@ use indicatif::HumanBytes;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::json;
 use terrace_config::Config;
+use terrace_engine::Engine;
 
 use super::client::{self, Client};
 use super::output::{self, counted};
@@ -16,7 +17,7 @@ use super::progress;
 use super::report::Reporting;
 use super::table::Table;
 use crate::backup::{self, Backups, Progress, Pruned, Restored, Taken, Vault, Verified};
-use crate::database::Vacancy;
+use crate::database::Unfinished;
 use crate::http::Targets;
 use crate::service::array;
 
@@ -201,14 +202,15 @@ pub(super) fn restore(arguments: &RestoreArguments) -> Result<()> {
     let (started, (config, vault)) = (Instant::now(), open(file, target)?);
 
     array::check_folders(&config)?;
-    let vacancy = Vacancy::find(array::disks(&config)).context("cannot restore")?;
+    let disks = array::disks(&config);
+    Engine::check_vacant(&disks).context("cannot restore")?;
     let sound = watch("Verifying", |it| vault.examine(*backup, it)).with_context(|| {
         format!("no disk was touched (`terrace backups verify {target} --config {}` checks all backups, and --backup chooses one)", file.display())
     })?;
 
     let options = array::offline_options(&config)?;
     let restored = watch("Restoring", |progress| {
-        let array = vacancy.take(config.array.initial_parity(), options)?;
+        let array = Unfinished::begin(disks, config.array.initial_parity(), options)?;
         vault.restore(sound, array, progress)
     });
     let Restored {

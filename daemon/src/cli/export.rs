@@ -2,18 +2,22 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, IsTerminal, Read, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use flate2::write::GzEncoder;
 use indicatif::{HumanBytes, ProgressBar, ProgressStyle};
+use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat};
 
 use super::client::{self, Client};
 use super::connection::Connection;
 use super::filename::{self, Packing};
 use super::output::{self, PipeClosed};
 use crate::export::Format;
+
+const OWN_FILES: &str = "/proc/self/fd";
 
 const EXAMPLES: &str = r#"Examples:
   terrace export cities --output cities.ndjson.zst
@@ -114,13 +118,26 @@ fn save(path: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<()> 
     let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let folder = path.parent().unwrap_or(&path);
     let permissions = old.map_or(Permissions::from_mode(0o666), |it| it.permissions());
-    let mut draft = tempfile::Builder::new()
-        .prefix(".terrace-export-")
-        .permissions(permissions)
-        .tempfile_in(folder)?;
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".terrace-export-");
+    let fill = |file: &mut File| write(file).and_then(|()| Ok(file.sync_all()?));
 
-    write(draft.as_file_mut())?;
-    draft.as_file().sync_all()?;
+    // Where a file can be without a name, a signal leaves nothing behind.
+    let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+    let nameless = rustix::fs::open(folder, flags, Mode::from_raw_mode(permissions.mode()));
+    let draft = match nameless.map(File::from) {
+        Ok(mut file) if Path::new(OWN_FILES).is_dir() => {
+            fill(&mut file)?;
+            let own = format!("{OWN_FILES}/{}", file.as_raw_fd());
+            let link = |name: &Path| Ok(linkat(CWD, &own, CWD, name, AtFlags::SYMLINK_FOLLOW)?);
+            builder.make_in(folder, link)?.into_temp_path()
+        }
+        _ => {
+            let mut named = builder.permissions(permissions).tempfile_in(folder)?;
+            fill(named.as_file_mut())?;
+            named.into_temp_path()
+        }
+    };
     draft.persist(&path)?;
 
     Ok(File::open(folder)?.sync_all()?)

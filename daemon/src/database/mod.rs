@@ -59,7 +59,7 @@ pub(crate) use selection::Selection;
 pub use status::Status;
 pub use storage::{Amplification, LevelStatus, NodeStatus, Storage};
 pub use ttl::Ttl;
-pub(crate) use unfinished::{Unfinished, Vacancy};
+pub(crate) use unfinished::Unfinished;
 pub use verify::Verification;
 
 /// Named collections of documents, on one array.
@@ -86,7 +86,6 @@ impl Database {
     ) -> Result<Self> {
         options.merge_operators.push(Arc::new(JsonPatches));
         let engine = Engine::open_reporting(disks, options, &|step| report(&step))?;
-        unfinished::check_finished(&engine)?;
 
         let database = Self::empty(engine);
         for stored in database.engine.collections() {

@@ -43,7 +43,8 @@ struct Waits {
     /// For the client to take more of a reply.
     for_room: Option<Instant>,
     is_in_request: bool,
-    /// A longer patience, while a reply is streamed.
+    is_streaming: bool,
+    /// A longer patience, until the last piece of a streamed reply has been sent.
     allowance: Option<Duration>,
 }
 
@@ -89,7 +90,8 @@ impl Peer {
 
     /// Lets the client pause for `allowance` while a long reply is streamed.
     pub fn stream_reply(self: &Arc<Self>, allowance: Duration) -> Streaming {
-        self.waits.lock().allowance = Some(allowance);
+        let mut waits = self.waits.lock();
+        (waits.is_streaming, waits.allowance) = (true, Some(allowance));
 
         Streaming(self.clone())
     }
@@ -142,7 +144,7 @@ pub(super) struct Streaming(Arc<Peer>);
 
 impl Drop for Streaming {
     fn drop(&mut self) {
-        self.0.waits.lock().allowance = None;
+        self.0.waits.lock().is_streaming = false;
     }
 }
 
@@ -217,7 +219,13 @@ impl AsyncWrite for Socket {
     }
 
     fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut *self.0.stream.lock()).poll_flush(context)
+        let outcome = Pin::new(&mut *self.0.stream.lock()).poll_flush(context);
+
+        let mut waits = self.0.waits.lock();
+        if !waits.is_streaming && waits.for_room.is_none() {
+            waits.allowance = None;
+        }
+        outcome
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {

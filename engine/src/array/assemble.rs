@@ -121,12 +121,22 @@ impl Bay {
 }
 
 impl Array {
-    pub fn check_empty(disks: &[Arc<dyn Disk>]) -> Result<()> {
-        (disks.iter()).try_for_each(|disk| Bay::new(disk, None).lock_empty(|_| false).map(drop))
+    /// Locks a disk that holds nothing but the names that are `allowed`, and gives those.
+    pub fn lock_empty(
+        disk: &Arc<dyn Disk>,
+        allowed: impl Fn(&str) -> bool,
+    ) -> Result<(DiskLock, Vec<String>)> {
+        Bay::new(disk, None).lock_empty(allowed)
     }
 
-    /// Labels empty disks as a new array. If any is unfit, none is touched.
-    pub fn label(disks: &[Arc<dyn Disk>], parity: usize, options: &Options) -> Result<Self> {
+    /// Labels disks that hold nothing but what is `allowed` as a new array. If any is unfit, none is
+    /// touched.
+    pub fn label(
+        disks: &[Arc<dyn Disk>],
+        parity: usize,
+        allowed: &[&str],
+        options: &Options,
+    ) -> Result<Self> {
         if parity >= disks.len() || disks.len() > MAX_DISKS {
             let count = disks.len();
             return Err(Error::new(
@@ -145,7 +155,7 @@ impl Array {
         let bays = array.set_bays(disks);
         let locks = bays
             .iter()
-            .map(|bay| bay.lock_empty(|_| false))
+            .map(|bay| bay.lock_empty(|name| allowed.contains(&name)))
             .collect::<Result<Vec<_>>>()?;
 
         let mut roster = Roster {

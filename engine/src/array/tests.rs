@@ -28,7 +28,7 @@ impl Fixture {
             workers: 0,
             ..Options::default()
         };
-        let array = Arc::new(Array::label(&shared, parity, &options).unwrap());
+        let array = Arc::new(Array::label(&shared, parity, &[], &options).unwrap());
 
         let mut bytes = vec![0; length];
         rng.fill(&mut bytes);

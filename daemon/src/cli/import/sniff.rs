@@ -81,6 +81,7 @@ pub(super) fn layout(head: &[u8], given: Option<Format>, ending: &str) -> Result
         None if is_parquet(head) => return Ok((Layout::Parquet, false)),
         Some(Format::Csv) => return table(Tabs::No),
         Some(Format::Tsv) => return table(Tabs::ByFlag),
+        None if named == Some(Format::Csv) && has_odd_names(text) => return table(Tabs::No),
         _ => refuse_other_text(text)?,
     }
 
@@ -107,7 +108,7 @@ pub(super) fn layout(head: &[u8], given: Option<Format>, ending: &str) -> Result
         || (!is_sequence && !text.starts_with(b"[") && first_line != b"{")
             && (is_one_value
                 || (format == Some(Format::Ndjson) && first_end.is_none())
-                || lines(text).nth(1).is_some_and(starts_value));
+                || (lines(text).nth(1).is_some_and(starts_value) && split_value(text).is_none()));
 
     Ok(match has_lines {
         _ if given != Some(Format::Ndjson) && is_feature_collection(text) => {
@@ -122,6 +123,24 @@ pub(super) fn layout(head: &[u8], given: Option<Format>, ending: &str) -> Result
 fn is_parquet(head: &[u8]) -> bool {
     head.strip_prefix(PARQUET)
         .is_some_and(|rest| rest.iter().take(16).any(|&byte| byte < 9 || byte == 0x15))
+}
+
+/// Such as `<DATE>,<CLOSE>` and `[1] id,name`, which start like markup and like JSON.
+fn has_odd_names(text: &[u8]) -> bool {
+    let first = lines(text).next().unwrap_or_default();
+    let is_followed = |it: &[u8]| {
+        it.trim_ascii_start()
+            .first()
+            .is_some_and(|it| !b"[{".contains(it))
+    };
+
+    match first {
+        [b'<', ..] => first
+            .windows(3)
+            .any(|it| matches!(it, [b'>', b',' | b';' | b'\t', b'<'])),
+        [b'[', ..] => split_value(first).is_some_and(|(_, rest)| is_followed(rest)),
+        _ => false,
+    }
 }
 
 /// Those that are not blank, without white space at their ends.
@@ -171,6 +190,10 @@ fn is_feature_collection(text: &[u8]) -> bool {
     let is = |value: Option<Json<'_>>, name: &str| {
         value.and_then(Json::as_str).is_some_and(|it| it == name)
     };
+    if let Some((whole, _)) = split_value(text) {
+        return is(whole.get("type"), "FeatureCollection");
+    }
+
     let mut rest = text.strip_prefix(b"{").unwrap_or_default();
 
     while let Some((name, after)) = split_value(rest)

@@ -21,7 +21,7 @@ use terrace_indexes::plugin::Interrupt;
 use super::columns::Columns;
 use crate::database::{Error, ErrorKind, Result, Selection};
 use leaves::Leaves;
-use shape::Shape;
+use shape::{Shape, Tally};
 
 /// Under this key the footer lists, as JSON, the columns in which null means that a document lacked
 /// the member.
@@ -42,6 +42,8 @@ const MOST_GROUPS: usize = i16::MAX as usize;
 struct Column {
     shape: Shape,
     has_null: bool,
+    /// In one row.
+    most_gaps: usize,
 }
 
 /// What the first pass has learnt.
@@ -83,7 +85,11 @@ pub(super) fn write(
 impl Survey {
     fn take(selection: &Selection, interrupt: &Interrupt) -> Result<Self> {
         let (mut names, mut columns) = (Columns::at_most(MAX_COLUMNS), Vec::new());
-        let (mut rows, mut bytes, mut spare_leaves) = (0, 0, MAX_COLUMNS);
+        let (mut rows, mut bytes) = (0, 0);
+        let mut tally = Tally {
+            spare_leaves: MAX_COLUMNS,
+            gaps: 0,
+        };
 
         selection.for_each(interrupt, |_, document| {
             (rows, bytes) = (rows + 1, bytes + document.text().len());
@@ -92,10 +98,15 @@ impl Survey {
                 if position == columns.len() {
                     columns.push(Column::default());
                 }
-                columns[position].has_null |= value.is_null();
-                columns[position].shape.absorb(value, 0, &mut spare_leaves);
+                let column = &mut columns[position];
+                column.has_null |= value.is_null();
+                column.shape.absorb(value, 0, &mut tally);
+                column.most_gaps = column.most_gaps.max(std::mem::take(&mut tally.gaps));
             })
         })?;
+        columns
+            .iter_mut()
+            .for_each(|it| it.shape.bound(it.most_gaps));
 
         if columns.is_empty() {
             names.position(&selection.schema.key)?;
@@ -104,7 +115,7 @@ impl Survey {
                     KeyType::Integer => Shape::Integer { fits_double: true },
                     KeyType::String => Shape::Text,
                 },
-                has_null: false,
+                ..Column::default()
             });
         }
 

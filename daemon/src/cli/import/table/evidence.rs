@@ -38,7 +38,8 @@ pub(super) struct Numbers {
     pub doubtful: Witness,
     pub is_telling: bool,
     pub has_fraction: bool,
-    pub has_groups: bool,
+    /// One with marks of thousands.
+    pub grouped: Witness,
     /// Whether one is not a signed integer of 64 bits.
     pub has_non_key: bool,
     /// An integer that compares as the nearest double.
@@ -86,7 +87,9 @@ impl Numbers {
         }
         self.is_telling |= spelling.is_telling;
         self.has_fraction |= spelling.has_fraction;
-        self.has_groups |= spelling.is_grouped;
+        if spelling.is_grouped {
+            note(&mut self.grouped, line, cell);
+        }
 
         let whole = whole_part(reading).and_then(|it| str::from_utf8(it).ok());
         let integer = whole.and_then(|it| it.parse::<i64>().ok());

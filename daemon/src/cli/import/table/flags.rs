@@ -37,7 +37,7 @@ pub(in crate::cli::import) struct Flags {
     /// Keep the spaces around cells that are not in quotes
     #[arg(long)]
     pub(super) keep_spaces: bool,
-    /// Take rows as data that look like units, totals or the header again
+    /// Take rows as data that look like units, totals or the header again, or have only empty cells
     #[arg(long)]
     pub(super) all_rows: bool,
 }

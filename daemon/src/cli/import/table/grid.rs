@@ -16,7 +16,9 @@ pub(super) struct Grid {
     pub names: Vec<String>,
     widths: RangeInclusive<usize>,
     skips_headers: bool,
+    keeps_empty: bool,
     headers: Count,
+    empty: Count,
     trimmed: Count,
     joined: Count,
 }
@@ -74,7 +76,9 @@ impl Grid {
             names,
             widths: least..=most,
             skips_headers: named > 1 && !wishes.flags.all_rows,
+            keeps_empty: named == 1 || wishes.flags.all_rows,
             headers: Count::default(),
+            empty: Count::default(),
             trimmed: Count::default(),
             joined: Count::default(),
         })
@@ -99,7 +103,11 @@ impl Grid {
                     .as_ref()
                     .is_some_and(|it| it.cells().eq(record.cells()));
             self.headers.add_if(is_header, record.line);
-            if is_header || record.is_blank() {
+
+            let has_cells = record.width() > 1 || !record.original.trim_ascii().is_empty();
+            let is_left_out = record.is_blank() && !(has_cells && self.keeps_empty);
+            self.empty.add_if(is_left_out && has_cells, record.line);
+            if is_header || is_left_out {
                 continue;
             }
 
@@ -150,6 +158,10 @@ impl Grid {
             (
                 &self.headers,
                 "left out as the header again; --all-rows keeps them",
+            ),
+            (
+                &self.empty,
+                "left out as having only empty cells; --all-rows keeps them",
             ),
             (
                 &self.trimmed,

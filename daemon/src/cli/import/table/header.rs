@@ -13,6 +13,9 @@ use crate::cli::import::rows::{Fault, Spot, listed, quoted};
 /// How far down it is looked for.
 const MOST_ROWS_ABOVE: usize = 50;
 
+/// What tables have in place of a number.
+const ABSENCES: [&str; 9] = ["NA", "N/A", "#N/A", "NaN", "null", "None", "\\N", "-", "?"];
+
 const ASK: &str =
     "say which line has the names with --header-line, or give --header-line 0 --columns NAMES";
 
@@ -29,7 +32,7 @@ pub(super) fn find(sample: &Sample, wishes: &Wishes<'_>) -> Result<usize, Fault>
     let later = (1..rows).find(is_later_header);
 
     match later {
-        Some(row) if !finder.is_full(0) || !finder.is_wordy(0) => Ok(row),
+        Some(row) if !finder.is_full(0) || !finder.is_wordy(0) || finder.is_comment(0) => Ok(row),
         _ if finder.is_data(0) => fault(format!(
             "this looks like data, not like the names of columns; {ASK}"
         )),
@@ -81,6 +84,16 @@ impl Finder<'_> {
             .all(|it| it == Look::Text)
     }
 
+    fn is_word(&self, cell: &str) -> bool {
+        Look::of(cell) == Some(Look::Text)
+            && !self.wishes.flags.is_null(cell)
+            && !ABSENCES.iter().any(|it| it.eq_ignore_ascii_case(cell))
+    }
+
+    fn is_comment(&self, row: usize) -> bool {
+        self.sample.rows[row].record.original.starts_with(b"# ")
+    }
+
     /// Whether it has the key's name, or text above a column of numbers, dates or booleans.
     fn stands_out(&self, row: usize) -> bool {
         let is_typed =
@@ -88,7 +101,7 @@ impl Finder<'_> {
         let mut columns = self.cells(row).zip(self.below(row));
 
         columns.any(|(cell, looks)| {
-            cell == self.wishes.key.name || (Look::of(cell) == Some(Look::Text) && is_typed(&looks))
+            cell == self.wishes.key.name || (self.is_word(cell) && is_typed(&looks))
         })
     }
 
@@ -96,14 +109,18 @@ impl Finder<'_> {
         let most = self.filled(row);
         let is_narrow =
             |above: usize| self.filled(above) == 1 || 2 * self.filled(above) <= most.min(4);
-        let is_title =
-            |above: usize| is_narrow(above) || !self.is_full(above) || !self.is_wordy(above);
         let is_set_off = self.sample.rows[row].follows_blank;
 
+        // A row as wide as the table may be its header, with a name missing.
+        let is_title = |above: usize| {
+            let is_short = self.sample.rows[above].record.width() < self.sample.width;
+            let is_partial = !self.is_full(above) && (is_set_off || is_short || is_narrow(above));
+
+            is_partial || self.is_comment(above) || (is_set_off && is_narrow(above))
+        };
+
         match self.is_wordy(row) && self.stands_out(row) {
-            true => {
-                most > 1 && (0..row).all(|it| is_title(it) && (is_set_off || !self.is_full(it)))
-            }
+            true => most > 1 && (0..row).all(is_title),
             false => most > 1 && is_set_off && (0..row).all(is_narrow) && !self.is_data(row),
         }
     }

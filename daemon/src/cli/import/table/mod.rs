@@ -26,6 +26,7 @@ use super::rows::{Fault, Rows, Spot, quoted};
 use super::sniff::Tabs;
 use super::source::{HEAD_BYTES, Source};
 use super::target::KeyWish;
+use crate::cli::output::counted;
 use column::Type;
 pub(super) use flags::Flags;
 use grid::Grid;
@@ -159,7 +160,8 @@ fn find_start(sample: &Sample, wishes: &Wishes<'_>) -> Result<((u64, bool), Vec<
 
     let note = sample.rows[..position].first().map(|title| {
         let title = quoted(&String::from_utf8_lossy(&title.record.original));
-        format!("line {line} is the header, and what is above was left out as a title: {title}; --header-line names another")
+        let rows = counted(position as u64, "row");
+        format!("line {line} is the header, with {rows} above it left out as a title: {title}; --header-line names another")
     });
     Ok(((line, true), Vec::from_iter(note)))
 }

@@ -15,7 +15,7 @@ pub(super) struct Typing<'a> {
     separator: u8,
     /// What the columns that leave no doubt agree on.
     mark: Option<Mark>,
-    order: Option<Order>,
+    orders: Vec<(Option<Spelling>, Order)>,
     pub notes: Vec<String>,
 }
 
@@ -28,15 +28,16 @@ impl<'a> Typing<'a> {
             })
             .filter(shows)
         });
-        let orders = columns
-            .iter()
-            .filter_map(|it| only(Order::BOTH, |order| it.dates[order as usize].holds()));
+        let orders = columns.iter().filter_map(|it| {
+            let order = only(Order::BOTH, |order| it.dates[order as usize].holds())?;
+            Some((it.date_spelling, order))
+        });
 
         Self {
             wishes,
             separator,
             mark: unanimous(marks),
-            order: unanimous(orders),
+            orders: orders.collect(),
             notes: Vec::new(),
         }
     }
@@ -64,10 +65,7 @@ impl<'a> Typing<'a> {
             Some(Wanted::Number) => Type::Number(self.likelier_mark(name, evidence)?),
             Some(Wanted::Integer) => Type::Integer(self.likelier_mark(name, evidence)?),
             Some(Wanted::Date) => Type::Date(self.order_of(name, evidence)?),
-            None if is_key && !is_integer_key(evidence) => match evidence.look() {
-                Some(Look::Date) => self.infer(name, evidence)?,
-                _ => Type::Text,
-            },
+            None if is_key && !is_integer_key(evidence) => Type::Text,
             None if is_key => Type::Integer(Mark::Point),
             None => self.infer(name, evidence)?,
         })
@@ -89,9 +87,15 @@ impl<'a> Typing<'a> {
             Type::Text => self.notes.extend(evidence.spoiler().map(|(line, cell)| {
                 format!("{column} is text, since line {line} has {}; --null and --type {flag}=TYPE change that", quoted(cell))
             })),
-            Type::Number(mark) => self.notes.extend(evidence.numbers[mark as usize].huge.as_ref().map(|(line, _)| {
-                format!("{column} has integers beyond 64 bits, as on line {line}; they keep their digits, but compare as doubles, so for codes give --type {flag}=text")
-            })),
+            Type::Number(mark) => {
+                let numbers = &evidence.numbers[mark as usize];
+                self.notes.extend(numbers.huge.as_ref().map(|(line, _)| {
+                    format!("{column} has integers beyond 64 bits, as on line {line}; they keep their digits, but compare as doubles, so for codes give --type {flag}=text")
+                }));
+                self.notes.extend(numbers.grouped.as_ref().map(|(line, cell)| {
+                    format!("{column} loses marks of thousands, as in {} on line {line}; --decimal and --type {flag}=text change that", quoted(cell))
+                }));
+            }
             _ => {}
         }
         Ok(chosen)
@@ -159,7 +163,12 @@ impl<'a> Typing<'a> {
         // Nobody puts the month first between points.
         let usual = (evidence.date_spelling == Some(Spelling::YearLast('.'))).then_some(Order::Dmy);
         let is_open = matches!(evidence.date_spelling, Some(Spelling::YearLast(_)));
-        let known = self.wishes.flags.dates.or(shown).or(usual).or(self.order);
+        let alike = self
+            .orders
+            .iter()
+            .filter(|(it, _)| *it == evidence.date_spelling);
+        let others = unanimous(alike.map(|(_, order)| *order));
+        let known = self.wishes.flags.dates.or(shown).or(usual).or(others);
 
         match (known.filter(|_| is_open), &evidence.two_days) {
             (Some(order), _) => Ok(order),
@@ -183,7 +192,7 @@ fn is_integer_key(evidence: &Evidence) -> bool {
 
     numbers.objection().is_none()
         && evidence.two_numbers.is_none()
-        && !(numbers.has_non_key || numbers.has_groups)
+        && !(numbers.has_non_key || numbers.grouped.is_some())
 }
 
 fn only<T: Copy>([one, other]: [T; 2], holds: impl Fn(T) -> bool) -> Option<T> {

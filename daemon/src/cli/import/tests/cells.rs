@@ -65,6 +65,7 @@ fn a_key_is_an_integer_only_if_every_cell_is_one() {
 
     keys("1\n-2.0\n").gives(&[r#"{"id":1}"#, r#"{"id":-2}"#]);
     keys("1.1\n1.10\n").gives(&[r#"{"id":"1.1"}"#, r#"{"id":"1.10"}"#]);
+    keys("13/02/2024\n").gives(&[r#"{"id":"13/02/2024"}"#]);
     keys("1\n1.000\n").gives(&[r#"{"id":"1"}"#, r#"{"id":"1.000"}"#]);
     keys("9223372036854775808\n").gives(&[r#"{"id":"9223372036854775808"}"#]);
 }
@@ -73,7 +74,9 @@ fn a_key_is_an_integer_only_if_every_cell_is_one() {
 fn the_decimal_mark_is_told_from_the_column_then_the_file_and_else_asked_for() {
     column(&["1.234,5", "2.000", "1\u{A0}000,25"], "").gives(&["1234.5", "2000", "1000.25"]);
     column(&["1,234.5", "2,000", "1'000"], "").gives(&["1234.5", "2000", "1000"]);
-    read("a.csv", "a;b\n1,5;2.000\n", "").gives(&[r#"{"a":1.5,"b":2000}"#]);
+    read("a.csv", "a;b\n1,5;2.000\n", "")
+        .gives(&[r#"{"a":1.5,"b":2000}"#])
+        .says("thousands, as in \"2.000\"");
     read("a.csv", "a,b\n1.234,5\n", "").gives(&[r#"{"a":1.234,"b":5}"#]);
     read("a.csv", "a,b\n1.5,\"1,2\"\n", "").gives(&[r#"{"a":1.5,"b":"1,2"}"#]);
 
@@ -124,6 +127,7 @@ fn the_order_of_day_and_month_is_never_guessed() {
     column(&["01/02/2024"], "--dates mdy").gives(&["\"2024-01-02\""]);
     column(&["01/02/2024"], "--type v=text").gives(&["\"01/02/2024\""]);
     column(&["01/02/2024", "13/02/2024"], "").gives(&["\"2024-02-01\"", "\"2024-02-13\""]);
+    read("a.csv", "a,b\n01/02/2024,31.01.2024\n", "").stops(&["--dates"]);
     column(&["01.02.2024"], "").gives(&["\"2024-02-01\""]);
     read("a.csv", "a,b\n1/2/2024,1/13/2024\n", "")
         .gives(&[r#"{"a":"2024-01-02","b":"2024-01-13"}"#]);

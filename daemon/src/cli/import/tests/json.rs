@@ -27,6 +27,7 @@ fn rows_are_found_in_any_layout() {
     read("a", &wrapped, "--rows data.items")
         .gives(ROWS)
         .says("\"n\", \"more\"");
+    read("a", "{\"a\":[\n{\"b\":1}\n]}", "").gives(&[r#"{"a":[{"b":1}]}"#]);
     read("a", &wrapped, "--rows items").stops(&["no member \"items\"", "\"data\""]);
 }
 
@@ -101,6 +102,8 @@ fn a_feature_becomes_its_id_its_properties_and_its_geometry() {
 
     // As an export of such documents has them.
     read("a", &one, "").gives(&[&one]);
+    let holder = format!(r#"{{"id":1,"features":[{one}]}}"#);
+    read("a", &holder, "").gives(&[&holder]);
     read("a", r#"{"features":[{"id":1}]}"#, "").gives(&[r#"{"features":[{"id":1}]}"#]);
 
     let crs = r#""crs":{"properties":{"name":"urn:ogc:def:crs:EPSG::3857"}}"#;

@@ -65,6 +65,8 @@ fn windows_1252_is_told_even_by_a_last_letter() {
     read("a.csv", b"a,b\n1,caf\xE9\n", "")
         .gives(&[r#"{"a":1,"b":"café"}"#])
         .says("Windows-1252");
+    read("a.csv", b"a\n\xFCx\nJOS\xC9\x92S\n", "").gives(&[r#"{"a":"üx"}"#, r#"{"a":"JOSÉ’S"}"#]);
+    read("a.csv", b"a\n\xFCx\n\xC3\xA9\n", "").stops(&["line 3", "is UTF-8"]);
     read("a.csv", b"a,b\n1,\x95\x5C\n", "--encoding shift_jis").gives(&[r#"{"a":1,"b":"表"}"#]);
     read("a.csv", b"a,b\n1,\xC3\xA9\n2,\xE9x\n", "").stops(&["line 3", "--encoding"]);
     read("a.csv", b"a,b\n1,x\n2,\x95\n", "--encoding shift_jis").stops(&["line 3", "Shift_JIS"]);
@@ -131,7 +133,7 @@ fn what_stands_above_the_header_is_left_out_and_said() {
         "Sales,,\n\n",
         "# made by a script\n# at night\n",
         "Report:,Sales\nDate:,2024-01-31\n\n",
-        "Who,,What\n",
+        "# made at night, by a script, for Ann\n",
     ];
     for title in titles {
         read("a.csv", format!("{title}{CLEAN}"), "")
@@ -148,6 +150,37 @@ fn what_stands_above_the_header_is_left_out_and_said() {
         "--header-line 3",
     )
     .gives(ROWS);
+}
+
+#[test]
+fn no_row_of_data_is_taken_for_a_title() {
+    let parted = "name,dept,2023\nAnn,x,1\n\nDi,y,pending\nEd,y,5\nFlo,y,6\n";
+    assert_eq!(read("a.csv", parted, "").documents.len(), 4);
+
+    let unnamed = [
+        "\"\",name,score\nMazda,Ann,NA\nFiat,Bob,3\nKia,Cy,4\n",
+        "name,city,\nAnn,Rome,\nCy,Bern,late\nDi,Graz,1\nEd,Ulm,2\n",
+        &format!("Who,,What\n{CLEAN}"),
+    ];
+    for text in unnamed {
+        read("a.csv", text, "").stops(&["empty", "--header-line"]);
+    }
+    read("a.csv", "1,Ann,NA\n2,Bob,3\n3,Cy,4\n", "").stops(&["looks like data"]);
+}
+
+#[test]
+fn a_row_of_empty_cells_is_kept_or_counted() {
+    read("a.csv", "a\n\"\"\n\nx\n", "").gives(&[r#"{"a":null}"#, r#"{"a":"x"}"#]);
+    read("a.csv", "a,b\n,\n\n", "")
+        .gives(&[])
+        .says("1 row, from line 2");
+    read("a.csv", "a,b\n,\n\n", "--all-rows").gives(&[r#"{"a":null,"b":null}"#]);
+}
+
+#[test]
+fn names_may_start_like_markup_or_json() {
+    read("a.csv", "<A>,<B>\nx,1\n", "").gives(&[r#"{"<A>":"x","<B>":1}"#]);
+    read("a.csv", "[1] a,b\nx,1\n", "").gives(&[r#"{"[1] a":"x","b":1}"#]);
 }
 
 #[test]

@@ -36,7 +36,12 @@ impl Decoding {
                 *self = Self::Windows1252 { since: line };
                 return self.decode(text, line);
             }
-            (Self::Windows1252 { .. }, Err(_)) => {
+            (Self::Windows1252 { since }, Ok(text)) if is_meant(text) => {
+                return Err(format!(
+                    "this line is UTF-8, though line {since} is not; mend that one, or name the encoding with --encoding"
+                ));
+            }
+            (Self::Windows1252 { .. }, _) => {
                 let decoded = WINDOWS_1252.decode_without_bom_handling(text).0;
                 *text = decoded.into_owned().into_bytes();
             }
@@ -46,11 +51,6 @@ impl Decoding {
             (Self::Utf8 { since }, Err(_)) => {
                 return Err(format!(
                     "this line is not UTF-8, though line {since} is; {REMEDY}"
-                ));
-            }
-            (Self::Windows1252 { since }, Ok(_)) => {
-                return Err(format!(
-                    "this line is UTF-8, though line {since} is not; mend that one, or name the encoding with --encoding"
                 ));
             }
         }
@@ -67,6 +67,13 @@ impl Decoding {
             "line {since} is not UTF-8, so the file was read as Windows-1252; if it is not, import it again with --encoding"
         ))
     }
+}
+
+/// In Windows-1252 a capital and a sign, as in `JOSÉ’S`, happen to be the UTF-8 of one rare letter.
+fn is_meant(text: &str) -> bool {
+    let mut stretches = text.split(|it: char| it.is_ascii());
+
+    stretches.any(|it| it.len() > 2 || it.starts_with(|letter| letter < '\u{180}'))
 }
 
 /// One last byte, as in `café`, is far more likely a letter than the start of one.
