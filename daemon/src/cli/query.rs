@@ -47,6 +47,9 @@ pub(super) struct Arguments {
     /// The fields whose values to count
     #[arg(long, value_name = "FIELDS", value_delimiter = ',')]
     facets: Option<Vec<String>>,
+    /// Sums, extremes, means and histograms, perhaps by group
+    #[arg(long, value_name = "JSON")]
+    aggregate: Option<String>,
     /// The most documents to return [default: 100]
     #[arg(long, value_name = "N")]
     limit: Option<u64>,
@@ -103,8 +106,13 @@ fn body(arguments: &Arguments) -> Result<Vec<u8>> {
     if given.kind() != Kind::Object {
         bail!("the query must be a JSON object, not {}", given.kind());
     }
-    if let Some(filter) = &arguments.filter {
-        request::parse(filter.as_bytes()).context("--filter")?;
+    for (flag, text) in [
+        ("--filter", &arguments.filter),
+        ("--aggregate", &arguments.aggregate),
+    ] {
+        if let Some(text) = text {
+            request::parse(text.as_bytes()).context(flag)?;
+        }
     }
 
     let list = |paths: &Option<Vec<String>>| paths.as_ref().map(|paths| json!(paths).to_string());
@@ -113,6 +121,7 @@ fn body(arguments: &Arguments) -> Result<Vec<u8>> {
         ("sort", list(&arguments.sort)),
         ("fields", list(&arguments.fields)),
         ("facets", list(&arguments.facets)),
+        ("aggregate", arguments.aggregate.clone()),
         ("limit", arguments.limit.map(|limit| limit.to_string())),
         (
             "after",
@@ -157,7 +166,7 @@ fn body(arguments: &Arguments) -> Result<Vec<u8>> {
     Ok(body)
 }
 
-/// The hits, the count, each facet and the plan, as far as the reply has them.
+/// The hits, the count, each facet, the aggregate and the plan, as far as the reply has them.
 pub(super) fn render(reply: Json<'_>) -> String {
     let hits: Vec<_> = reply
         .get("hits")
@@ -179,6 +188,7 @@ pub(super) fn render(reply: Json<'_>) -> String {
         }
         sections.push(table.to_string());
     }
+    sections.extend(reply.get("aggregate").map(aggregate_tables));
     if sections.is_empty() {
         sections.push("No documents.".into());
     }
@@ -186,6 +196,62 @@ pub(super) fn render(reply: Json<'_>) -> String {
         sections.push(plan_table(plan));
     }
 
+    sections.join("\n\n")
+}
+
+/// A row for each group, and then a table for each histogram.
+fn aggregate_tables(aggregate: Json<'_>) -> String {
+    let groups = (aggregate.get("groups")).map_or(vec![aggregate], |it| it.elements().collect());
+    let names = |of| {
+        let members = groups.first().and_then(|it| it.get(of));
+        Vec::from_iter(
+            members
+                .into_iter()
+                .flat_map(Json::members)
+                .map(|(name, _)| name),
+        )
+    };
+    let member = |group: usize, of, name: &str| groups[group].get(of)?.get(name);
+
+    let keys = names("key");
+    let heading = |more: &[Cow<'_, str>]| Table::new(keys.iter().chain(more).map(AsRef::as_ref));
+    let key_of = |group| {
+        keys.iter()
+            .map(move |name| cell(member(group, "key", name)))
+    };
+    let buckets = |group, name: &str| {
+        member(group, "values", name)
+            .into_iter()
+            .flat_map(Json::elements)
+    };
+    let (histograms, plain): (Vec<_>, Vec<_>) = names("values").into_iter().partition(|name| {
+        (0..groups.len()).any(|group| buckets(group, name).any(|it| it.get("from").is_some()))
+    });
+
+    let mut table = heading(&[&["count".into()], &plain[..]].concat());
+    for (group, members) in groups.iter().enumerate() {
+        let values = plain.iter().map(|name| cell(member(group, "values", name)));
+        table.push(
+            key_of(group)
+                .chain([cell(members.get("count"))])
+                .chain(values),
+        );
+    }
+    let mut sections = vec![table.to_string()];
+
+    for name in histograms {
+        let mut table = heading(&[name.clone(), "count".into()]);
+        for group in 0..groups.len() {
+            for bucket in buckets(group, &name) {
+                table.push(key_of(group).chain(["from", "count"].map(|it| cell(bucket.get(it)))));
+            }
+        }
+        sections.push(table.to_string());
+    }
+
+    let total = aggregate.get("total_groups").and_then(Json::as_f64);
+    let total = total.filter(|&it| it as usize != groups.len() || groups.is_empty());
+    sections.extend(total.map(|it| format!("{} in all.", counted(it as u64, "group"))));
     sections.join("\n\n")
 }
 

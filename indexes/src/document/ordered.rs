@@ -127,6 +127,34 @@ pub fn length(encoded: &[u8]) -> Option<usize> {
     }
 }
 
+/// Whether `encoded` starts with an array.
+pub fn is_array(encoded: &[u8]) -> bool {
+    encoded.first() == Some(&ARRAY)
+}
+
+/// The encodings of an array's elements, or else that of the one value.
+pub fn spread(encoded: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let (mut whole, mut elements) = match encoded {
+        [ARRAY, elements @ .., END] => (None, elements),
+        _ => (Some(encoded), &[][..]),
+    };
+
+    std::iter::from_fn(move || {
+        whole
+            .take()
+            .or_else(|| elements.split_off(..length(elements)?))
+    })
+}
+
+/// The number that `encoded` starts with, if it is one.
+pub fn number(encoded: &[u8]) -> Option<Number> {
+    let (&tag, rest) = encoded
+        .split_first()
+        .filter(|(tag, _)| tags(Kind::Number).contains(tag))?;
+
+    decode_number(tag, &mut Decoder::new(rest)).ok()
+}
+
 fn string_length(encoded: &[u8]) -> Option<usize> {
     memchr::memchr(END, encoded).map(|end| end + 1)
 }
@@ -172,7 +200,8 @@ fn encode_nested(value: Json<'_>, depth: usize, out: &mut Vec<u8>) {
     }
 }
 
-fn encode_number(number: Number, out: &mut Vec<u8>) {
+/// Appends the encoding of a number.
+pub fn encode_number(number: Number, out: &mut Vec<u8>) {
     if let Some(integer) = number.as_integer() {
         return put_whole(integer * 2, out);
     }
@@ -219,7 +248,7 @@ fn decode_nested(
         TRUE => out.extend_from_slice(b"true"),
         STRING => decode_string(decoder, out)?,
         HUGE_NEGATIVE..=HUGE_POSITIVE => {
-            out.extend_from_slice(decode_number(tag, decoder)?.as_bytes());
+            out.extend_from_slice(decode_number(tag, decoder)?.to_string().as_bytes());
         }
         ARRAY | OBJECT if depth < MAX_NESTING => {
             let [open, close] = if tag == ARRAY { *b"[]" } else { *b"{}" };
@@ -252,7 +281,7 @@ fn decode_string(decoder: &mut Decoder<'_>, out: &mut Vec<u8>) -> Result<(), Mal
     Ok(())
 }
 
-fn decode_number(tag: u8, decoder: &mut Decoder<'_>) -> Result<String, Malformed> {
+fn decode_number(tag: u8, decoder: &mut Decoder<'_>) -> Result<Number, Malformed> {
     if !matches!(tag, HUGE_NEGATIVE | HUGE_POSITIVE) {
         let width = whole_width(tag);
         if width > MAX_WHOLE_BYTES.into() {
@@ -263,12 +292,11 @@ fn decode_number(tag: u8, decoder: &mut Decoder<'_>) -> Result<String, Malformed
         let bytes = decoder.take(width)?.iter();
         let whole = bytes.fold(sign, |whole, &byte| whole << 8 | i128::from(byte));
         if whole & 1 == 0 {
-            return Ok((whole / 2).to_string());
+            return Number::from_integer(whole / 2).ok_or(MALFORMED);
         }
     }
 
     let sorted = u64::from_be_bytes(decoder.take(8)?.try_into().map_err(|_| MALFORMED)?);
     let flip = if sorted >> 63 == 0 { u64::MAX } else { 1 << 63 };
-    let number = Number::from_f64(f64::from_bits(sorted ^ flip)).ok_or(MALFORMED)?;
-    Ok(number.to_string())
+    Number::from_f64(f64::from_bits(sorted ^ flip)).ok_or(MALFORMED)
 }

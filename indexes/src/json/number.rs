@@ -42,6 +42,14 @@ impl Number {
         (!value.is_nan()).then_some(Self(Value::Float(value)))
     }
 
+    /// The number that equals `value`, if its magnitude fits 64 bits.
+    pub(crate) fn from_integer(value: i128) -> Option<Self> {
+        Some(Self::from_magnitude(
+            value < 0,
+            value.unsigned_abs().try_into().ok()?,
+        ))
+    }
+
     #[inline]
     fn from_magnitude(negative: bool, magnitude: u64) -> Self {
         let magnitude = i128::from(magnitude);

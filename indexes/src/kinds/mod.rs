@@ -4,6 +4,7 @@
 
 mod bitmap;
 mod btree;
+mod column;
 mod dictionary;
 mod rtree;
 mod terms;
@@ -18,6 +19,7 @@ pub(crate) fn standard() -> Vec<Arc<dyn IndexKind>> {
     vec![
         Arc::new(bitmap::BitmapKind),
         Arc::new(btree::BtreeKind),
+        Arc::new(column::ColumnKind),
         Arc::new(rtree::RTreeKind),
         Arc::new(text::TextKind),
     ]

@@ -17,7 +17,7 @@
 //!
 //! 1. Implement [`IndexKind`], which checks a [`Definition`], and add it to a [`Registry`].
 //! 2. Implement [`Index`]: build, open, merge and digest components, and offer a [`Selection`] for
-//!    the filters that they can serve. Orders, text search, facets and constraints are optional.
+//!    the filters that they can serve. Orders, text search, facets, values and constraints are optional.
 //! 3. Run the [conformance harness](crate::testing) on it.
 //!
 //! [`Filter::matches`] defines every answer. A kind may return too many candidates, if it marks
@@ -33,6 +33,7 @@ mod part;
 mod registry;
 mod search;
 mod selection;
+mod values;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -49,6 +50,7 @@ pub use part::{MergeInput, Part, downcast};
 pub use registry::Registry;
 pub use search::{Highlight, Scorer, Search, Top};
 pub use selection::{Estimate, Facet, Matches, Selection};
+pub use values::{Detail, Held, ValueReader, Values};
 
 use crate::Result;
 use crate::document::{Document, Path};
@@ -106,6 +108,11 @@ pub trait Index: Send + Sync {
 
     /// A way to count the values at `path`, if it has one.
     fn facet(&self, _path: &Path) -> Option<Box<dyn Facet>> {
+        None
+    }
+
+    /// A way to give each document's value at `path`, if it has one.
+    fn values(&self, _path: &Path, _detail: Detail) -> Option<Box<dyn Values>> {
         None
     }
 

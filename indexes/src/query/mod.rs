@@ -6,11 +6,12 @@
 //! | Say what the order is | `ranking` |
 //! | Find and cost the ways to narrow the filter | `plan/` |
 //! | Run the operators | `execute/` |
-//! | Write the reply | `reply`, `facets`, `explain` |
+//! | Write the reply | `reply`, `facets`, `aggregate/`, `explain` |
 //!
 //! The plain evaluator defines every answer, so a plan can be slow but not wrong. Nothing here
 //! knows an index kind by name.
 
+mod aggregate;
 mod context;
 mod cursor;
 mod execute;
@@ -49,7 +50,8 @@ pub struct Limits {
     /// A page ends, with a `next`, at the first hit that takes it to this size. It also bounds the
     /// documents and the sort values that are held while the page is chosen, and the facets shown.
     pub reply_bytes: usize,
-    /// The memory for counting facets. Fields with more distinct values take several passes.
+    /// The memory for counting facets, and as much for an aggregation's groups. Facets with more
+    /// distinct values take several passes.
     pub facet_bytes: usize,
 }
 

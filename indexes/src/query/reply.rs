@@ -6,6 +6,7 @@ use serde::Serialize;
 use terrace_engine::codec::Malformed;
 
 use super::Limits;
+use super::aggregate::Aggregation;
 use super::cursor::Boundary;
 use super::explain::Explanation;
 use super::facets::Tally;
@@ -226,6 +227,7 @@ impl<'a> Reply<'a> {
         mut self,
         count: Option<u64>,
         facets: &[Tally<'_>],
+        aggregation: Option<&Aggregation<'_>>,
         plan: Option<Explanation>,
     ) -> Result<Vec<u8>> {
         self.out.push(b']');
@@ -239,6 +241,10 @@ impl<'a> Reply<'a> {
         }
         if self.request.facets.is_some() {
             self.write_facets(facets)?;
+        }
+        if let Some(aggregation) = aggregation {
+            self.out.extend_from_slice(br#","aggregate":"#);
+            aggregation.write(&mut self.out)?;
         }
         if let Some(plan) = plan {
             self.write_member("plan", &plan)?;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use terrace_engine::codec::put_bytes;
 
 use super::MAX_LIMIT;
+use super::aggregate::Aggregate;
 use super::context::Access;
 use super::near::Near;
 use super::plan::normalize;
@@ -24,7 +25,7 @@ const MAX_FACETS: usize = 32;
 const MAX_FIELDS: usize = 1024;
 const MAX_USED_INDEXES: usize = 64;
 
-const MEMBERS: [&str; 11] = [
+const MEMBERS: [&str; 12] = [
     "filter",
     "sort",
     "near",
@@ -33,6 +34,7 @@ const MEMBERS: [&str; 11] = [
     "after",
     "count",
     "facets",
+    "aggregate",
     "use",
     "explain",
     "highlight",
@@ -50,6 +52,7 @@ pub(super) struct Request<'a> {
     pub after: Option<Cow<'a, str>>,
     pub count: bool,
     pub facets: Option<Vec<Path>>,
+    pub aggregate: Option<Aggregate>,
     pub access: Access,
     pub explain: bool,
     pub highlight: bool,
@@ -70,6 +73,7 @@ impl<'a> Request<'a> {
             after,
             count,
             facets,
+            aggregate,
             access,
             explain,
             highlight,
@@ -92,7 +96,7 @@ impl<'a> Request<'a> {
 
         // The order by distance leaves out documents with no position. Whatever does not go
         // through that order must be told to.
-        let bypasses_order = count || facets.is_some() || sort.is_some();
+        let bypasses_order = count || facets.is_some() || aggregate.is_some() || sort.is_some();
         if let Some(near) = near.as_ref().filter(|_| bypasses_order) {
             conjuncts.push(near.has_position()?);
         }
@@ -103,10 +107,11 @@ impl<'a> Request<'a> {
             sort,
             near,
             fields: fields.transpose()?.map(Projection::new),
-            limit: limit.map_or(Ok(DEFAULT_LIMIT), parse_limit)?,
+            limit: limit.map_or(Ok(DEFAULT_LIMIT), |it| parse_limit(it, "limit"))?,
             after: after.map(|after| string(after, "after")).transpose()?,
             count,
             facets: facets.transpose()?,
+            aggregate: aggregate.map(Aggregate::parse).transpose()?,
             access: access.map_or(Ok(Access::Auto), |access| parse_use(access, view))?,
             explain: flag(explain, "explain")?,
             highlight: flag(highlight, "highlight")?,
@@ -158,13 +163,13 @@ fn parse_sort(json: Json<'_>) -> Result<Option<SortOrder>> {
     Ok((!fields.is_empty()).then(|| SortOrder::new(fields)))
 }
 
-fn parse_limit(json: Json<'_>) -> Result<usize> {
+pub(super) fn parse_limit(json: Json<'_>, place: &str) -> Result<usize> {
     let whole = json.as_number().and_then(|number| number.as_u64());
     let limit = whole.and_then(|whole| usize::try_from(whole).ok());
 
     limit.filter(|&limit| limit <= MAX_LIMIT).ok_or_else(|| {
         let detail = format!("must be a whole number from 0 to {MAX_LIMIT}");
-        Error::invalid("limit", detail)
+        Error::invalid(place, detail)
     })
 }
 
@@ -211,7 +216,7 @@ pub(super) fn members<'a, const N: usize>(
 }
 
 /// A list of paths, each once.
-fn paths(json: Json<'_>, place: &str, most: usize) -> Result<Vec<Path>> {
+pub(super) fn paths(json: Json<'_>, place: &str, most: usize) -> Result<Vec<Path>> {
     let mut distinct = Vec::new();
 
     for path in strings(json, place, most, Path::parse_at)? {

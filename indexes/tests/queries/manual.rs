@@ -17,6 +17,11 @@ fn the_examples_of_queries_run() {
 }
 
 #[test]
+fn the_examples_of_aggregations_run() {
+    run_page(include_str!("../../../docs/aggregations.md"));
+}
+
+#[test]
 fn the_examples_of_indexes_run() {
     run_page(include_str!("../../../docs/indexes.md"));
 }

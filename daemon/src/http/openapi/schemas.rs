@@ -8,7 +8,11 @@ pub(super) fn reference(name: &str) -> Value {
 }
 
 pub(super) fn all() -> impl Iterator<Item = (&'static str, Value)> {
-    definitions().into_iter().chain(writes()).chain(queries())
+    definitions()
+        .into_iter()
+        .chain(writes())
+        .chain(queries())
+        .chain(aggregates())
 }
 
 /// An object with no other members than `properties`.
@@ -81,25 +85,65 @@ fn writes() -> [(&'static str, Value); 5] {
     ]
 }
 
+fn aggregates() -> [(&'static str, Value); 2] {
+    let (text, count) = (
+        json!({"type": "string"}),
+        json!({"type": "integer", "minimum": 0}),
+    );
+
+    let plain = ["count", "sum", "min", "max", "mean"].map(|it| closed(&[it], json!({it: text})));
+    let histogram = closed(
+        &["histogram", "interval"],
+        json!({"histogram": text, "interval": {"type": ["number", "string"]}, "zone": text}),
+    );
+    let measure = json!({"oneOf": Vec::from_iter(plain.into_iter().chain([histogram]))});
+    let request = json!({
+        "group_by": list(text.clone()),
+        "values": {"type": "object", "additionalProperties": measure},
+        "sort": {"type": "string", "default": "-count"},
+        "limit": {"type": "integer", "minimum": 0, "maximum": MAX_LIMIT, "default": 100},
+    });
+
+    let group = json!({"type": "object", "required": ["count", "values"], "properties": {
+        "key": {"type": "object"},
+        "count": count,
+        "values": {"type": "object"},
+    }});
+    let groups = json!({"type": "object", "required": ["groups", "total_groups"], "properties": {
+        "groups": list(group.clone()),
+        "total_groups": count,
+    }});
+
+    [
+        ("Aggregate", closed(&[], request)),
+        ("Aggregated", json!({"oneOf": [group, groups]})),
+    ]
+}
+
 fn queries() -> [(&'static str, Value); 4] {
     let (text, flag) = (json!({"type": "string"}), json!({"type": "boolean"}));
     let (texts, count) = (list(text.clone()), json!({"type": "integer", "minimum": 0}));
 
     let filter = json!({
         "type": "object",
-        "description": "Conditions as in MongoDB, with `$search` and the spatial operators.",
+        "description": "Conditions as in MongoDB, with `$search`, `$overlaps` and the spatial operators.",
         "examples": [{"country": "FR", "population": {"$gte": 50000}}],
     });
-    let near = json!({"field": text, "point": list(json!({"type": "number"}))});
+    let point = list(json!({"type": "number"}));
+    let near = json!({"oneOf": [
+        closed(&["field", "point"], json!({"field": text, "point": point})),
+        closed(&["fields", "point"], json!({"fields": texts, "point": point})),
+    ]});
     let query = json!({
         "filter": reference("Filter"),
         "sort": texts,
-        "near": closed(&["field", "point"], near),
+        "near": near,
         "fields": texts,
         "limit": {"type": "integer", "minimum": 0, "maximum": MAX_LIMIT, "default": 100},
         "after": {"type": ["string", "null"], "description": "The `next` of the page before."},
         "count": flag,
         "facets": texts,
+        "aggregate": reference("Aggregate"),
         "highlight": flag,
         "use": {"oneOf": [{"enum": ["auto", "scan"]}, texts]},
         "explain": flag,
@@ -127,6 +171,7 @@ fn queries() -> [(&'static str, Value); 4] {
         "next": {"type": ["string", "null"]},
         "count": count,
         "facets": {"type": "object", "additionalProperties": list(bucket)},
+        "aggregate": reference("Aggregated"),
         "plan": {"type": "object", "required": ["indexes", "docs_read", "operators"], "properties": {
             "indexes": texts,
             "docs_read": count,

@@ -75,7 +75,7 @@ fn with_long_terms(
     Ok(reader.unite(ranges.into_iter().map(Ok))? & within)
 }
 
-fn visit_terms(
+pub(super) fn visit_terms(
     component: &BitmapComponent,
     part: Part<'_>,
     mut visit: impl FnMut(&[u8], Range<u64>) -> Result<()>,

@@ -10,6 +10,7 @@ mod digest;
 mod facet;
 mod merge;
 mod selection;
+mod values;
 
 #[cfg(test)]
 mod tests;
@@ -22,13 +23,14 @@ use crate::Result;
 use crate::document::Path;
 use crate::filter::Filter;
 use crate::plugin::{
-    Builder, Component, Definition, Digest, Facet, Index, IndexKind, MergeInput, Selection,
-    downcast,
+    Builder, Component, Definition, Detail, Digest, Facet, Index, IndexKind, MergeInput, Selection,
+    Values, downcast,
 };
 use builder::BitmapBuilder;
 use component::BitmapComponent;
 use facet::BitmapFacet;
 use selection::BitmapSelection;
+use values::BitmapValues;
 
 /// The kind, for a registry.
 pub(crate) struct BitmapKind;
@@ -72,5 +74,9 @@ impl Index for Bitmap {
 
     fn facet(&self, path: &Path) -> Option<Box<dyn Facet>> {
         (*path == self.field).then(|| Box::new(BitmapFacet) as _)
+    }
+
+    fn values(&self, path: &Path, detail: Detail) -> Option<Box<dyn Values>> {
+        (*path == self.field && detail == Detail::Distinct).then(|| Box::new(BitmapValues) as _)
     }
 }

@@ -1,4 +1,4 @@
-//! Runs a query: first the count and the facets, if it has any, and then the page.
+//! Runs a query: first the count, the facets and the aggregation, if it has any, and then the page.
 //!
 //! | Order | Operator | Stops early |
 //! |---|---|---|
@@ -9,6 +9,7 @@
 
 mod best;
 mod by_key;
+mod columns;
 mod documents;
 mod key_merge;
 mod page;
@@ -115,8 +116,12 @@ impl<'a> Query<'a> {
         let count = self.request.count.then_some(totals.count);
         let explanation = self.plan.context.trace.finish();
 
-        page.into_reply()
-            .finish(count, &totals.tallies, explanation)
+        page.into_reply().finish(
+            count,
+            &totals.tallies,
+            totals.aggregation.as_ref(),
+            explanation,
+        )
     }
 
     fn method(&self) -> Method<'a> {
@@ -152,7 +157,9 @@ impl<'a> Query<'a> {
             let index = find_index(context.view, name, "use")?;
 
             if !(self.plan.draws_on(index) || gives_order(index) || totals.draws_on(index)) {
-                let detail = format!("the index {name:?} cannot serve this filter, order or facet");
+                let detail = format!(
+                    "the index {name:?} cannot serve this filter, order, facet or aggregation"
+                );
                 return Err(Error::invalid(format!("use[{position}]"), detail));
             }
         }

@@ -1,13 +1,15 @@
-//! The count and the facets, which are about all the matches and not just a page of them.
+//! The count, the facets and the aggregation, which are about all the matches and not just a page of them.
 
 use std::borrow::Cow;
 
 use super::Query;
 use super::best::Best;
+use super::columns::Columns;
 use super::pass::{Found, Supply};
 use crate::Result;
 use crate::document::Path;
 use crate::plugin::Facet;
+use crate::query::aggregate::Aggregation;
 use crate::query::context::Context;
 use crate::query::explain::Operator;
 use crate::query::facets::Tally;
@@ -21,6 +23,9 @@ pub struct Totals<'a> {
     pub tallies: Vec<Tally<'a>>,
     /// For each tally, the index that counts it. `None`: the documents do.
     counters: Vec<Option<Counter<'a>>>,
+    pub aggregation: Option<Aggregation<'a>>,
+    /// The indexes that feed it. `None`: the documents do.
+    columns: Option<Columns<'a>>,
 }
 
 /// Whether the pass that makes the totals also picks the page, which saves a second one.
@@ -45,7 +50,10 @@ struct Counter<'a> {
 
 impl<'a> Totals<'a> {
     pub fn new(query: &'a Query<'a>) -> Self {
-        let paths = query.request.facet_paths();
+        let (paths, aggregate) = (
+            query.request.facet_paths(),
+            query.request.aggregate.as_ref(),
+        );
 
         Self {
             query,
@@ -55,33 +63,42 @@ impl<'a> Totals<'a> {
                 .iter()
                 .map(|path| Counter::find(query.plan, path))
                 .collect(),
+            aggregation: aggregate.map(|it| Aggregation::new(it, query.limits)),
+            columns: aggregate.and_then(|it| Columns::find(query.plan, it)),
         }
     }
 
     pub fn draws_on(&self, index: &NamedIndex) -> bool {
-        self.counters
-            .iter()
-            .flatten()
-            .any(|it| it.index.id == index.id)
+        let mut counters = self.counters.iter().flatten();
+
+        counters.any(|it| it.index.id == index.id)
+            || self.columns.iter().any(|it| it.draws_on(index))
     }
 
     pub fn run(&mut self, sorting: Sorting) -> Result<Outcome<'a>> {
         let plan = self.query.plan;
         let must_sort = sorting == Sorting::Always;
 
-        if !self.query.request.count && self.tallies.is_empty() {
+        let wants_only_count = self.tallies.is_empty() && self.aggregation.is_none();
+
+        if !self.query.request.count && wants_only_count {
             return Ok(Outcome::Known(None));
         }
-        if self.tallies.is_empty() && !must_sort && plan.route()?.is_one_index() {
+        if wants_only_count && !must_sort && plan.route()?.is_one_index() {
             return self.count_by_one_index().map(Outcome::Known);
         }
 
-        let reads_documents = must_sort || self.counters.iter().any(Option::is_none);
+        let reads_documents = must_sort
+            || (self.aggregation.is_some() && self.columns.is_none())
+            || self.counters.iter().any(Option::is_none);
         let mut supply = Supply::choose(plan, reads_documents)?;
 
         if !pays_to_count_by_index(plan.context, &supply) {
             self.counters.fill_with(|| None);
         }
+        self.columns
+            .take_if(|it| !matches!(&supply, Supply::Sets(sets) if it.beat_documents(plan, sets)));
+
         let sorts = must_sort || (sorting == Sorting::IfScanning && matches!(supply, Supply::Scan));
         let mut best = sorts.then(|| Best::new(self.query));
         self.first_pass(&mut supply, best.as_mut())?;
@@ -94,6 +111,15 @@ impl<'a> Totals<'a> {
             while tally.end_pass() {
                 tally_pass(plan, &mut supply, tally)?;
             }
+        }
+        if let (Some(columns), Some(aggregation), Supply::Sets(sets)) =
+            (&self.columns, &mut self.aggregation, &supply)
+        {
+            let paths = Vec::from_iter(aggregation.request.inputs.iter().map(|(path, _)| path));
+            let mut left = Supply::Sets(columns.feed(plan, sets, aggregation)?);
+            left.visit(plan, &paths, &mut |found| {
+                aggregation.add_document(found.document)
+            })?;
         }
         Ok(best.map_or_else(|| Outcome::Known(known(plan, supply)), Outcome::Sorted))
     }
@@ -133,12 +159,16 @@ impl<'a> Totals<'a> {
         let tallies = self.tallies.iter_mut().zip(&self.counters);
         let mut tallies: Vec<_> = tallies.filter(|(_, counter)| counter.is_none()).collect();
 
-        if tallies.is_empty() && best.is_none() {
+        let mut aggregation = self.aggregation.as_mut().filter(|_| self.columns.is_none());
+
+        if tallies.is_empty() && aggregation.is_none() && best.is_none() {
             self.count = supply.count(plan)?;
             return Ok(());
         }
 
         let mut paths: Vec<&Path> = tallies.iter().map(|(tally, _)| tally.path).collect();
+        let inputs = aggregation.as_ref().map(|it| &it.request.inputs);
+        paths.extend(inputs.into_iter().flatten().map(|(path, _)| path));
         if best.is_some() {
             paths.extend(self.query.ranking.paths());
         }
@@ -146,6 +176,9 @@ impl<'a> Totals<'a> {
         self.count = supply.visit(plan, &paths, &mut |found| {
             for (tally, _) in &mut tallies {
                 tally.add_document(found.document);
+            }
+            if let Some(aggregation) = &mut aggregation {
+                aggregation.add_document(found.document)?;
             }
             best.as_mut().map_or(Ok(()), |best| best.offer_found(found))
         })?;
