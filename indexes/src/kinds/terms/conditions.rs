@@ -1,7 +1,7 @@
 //! Turns what a filter asks of a field into sets of terms.
 
 use super::Verdict::{Maybe, Sure};
-use super::{ABSENT, Absence, Span, TermSet, is_long, kept, shorten, successor};
+use super::{ABSENT, Absence, Cut, Span, TermSet, successor};
 use crate::document::Path;
 use crate::document::ordered::{self, NO_ELEMENTS, NULL};
 use crate::filter::{Comparison, Condition, Filter, Literal, Pattern, Test};
@@ -14,15 +14,61 @@ pub(in crate::kinds) fn conditions(
     field: &Path,
     absence: Absence,
 ) -> Vec<TermSet> {
-    let translator = Translator { field, absence };
+    let cut = Cut::USUAL;
+    let translator = Translator {
+        field,
+        absence,
+        cut,
+    };
     let mut sets = Vec::new();
     translator.gather(filter, 0, &mut sets);
     sets
 }
 
+/// The position of the first conjunct that asks for single terms of `field`, and those terms.
+/// Absence is marked.
+pub(in crate::kinds) fn first_points(
+    conjuncts: &[&Filter],
+    field: &Path,
+) -> Option<(usize, TermSet)> {
+    first(conjuncts, field, Cut::USUAL, Span::is_point)
+}
+
+/// As [`first_points`], where a span may also be all the terms that have some prefix.
+pub(in crate::kinds) fn first_prefixes(
+    conjuncts: &[&Filter],
+    field: &Path,
+    cut: Cut,
+) -> Option<(usize, TermSet)> {
+    first(conjuncts, field, cut, Span::is_prefix)
+}
+
+fn first(
+    conjuncts: &[&Filter],
+    field: &Path,
+    cut: Cut,
+    suits: fn(&Span) -> bool,
+) -> Option<(usize, TermSet)> {
+    let absence = Absence::Marked;
+    let translator = Translator {
+        field,
+        absence,
+        cut,
+    };
+
+    conjuncts.iter().enumerate().find_map(|(position, filter)| {
+        // Where a filter has several sets, none is sure, so any one of them will do.
+        let mut sets = Vec::new();
+        translator.gather(filter, 0, &mut sets);
+        let set = sets.into_iter().find(|set| set.spans().iter().all(suits))?;
+        Some((position, set))
+    })
+}
+
 struct Translator<'a> {
     field: &'a Path,
     absence: Absence,
+    cut: Cut,
 }
 
 impl Translator<'_> {
@@ -59,7 +105,7 @@ impl Translator<'_> {
                 .iter()
                 .for_each(|it| self.equal(it, &mut spans)),
             Test::Compare(comparison, literal) => self.compare(*comparison, literal, &mut spans)?,
-            Test::Regex(pattern) => spans.push(anchored(pattern)?),
+            Test::Regex(pattern) => spans.push(self.anchored(pattern)?),
             Test::Exists => self.present(&mut spans),
             Test::Size(0) => spans.push(Span::under(vec![NO_ELEMENTS], Sure)),
             Test::AnyElement(condition) => return self.element(condition).map(TermSet::doubted),
@@ -87,12 +133,12 @@ impl Translator<'_> {
         if value.is_null() {
             return self.null(spans);
         }
-        spans.push(point(literal.encoded().to_vec()));
+        spans.push(self.point(literal.encoded().to_vec()));
 
         // The field may also be this very array, which is filed under its elements.
         if value.kind() == Kind::Array {
             spans.push(match value.elements().next() {
-                Some(first) => candidates_for(first),
+                Some(first) => self.candidates_for(first),
                 None => Span::under(vec![NO_ELEMENTS], Sure),
             });
         }
@@ -139,8 +185,8 @@ impl Translator<'_> {
             kind => ordered::tags(kind),
         };
 
-        let is_long = is_long(literal.encoded());
-        let edge = kept(literal.encoded());
+        let is_long = self.cut.is_long(literal.encoded());
+        let edge = self.cut.kept(literal.encoded());
         let takes_edge = inclusive && !is_long;
         spans.push(
             match (matches!(comparison, Less | LessOrEqual), takes_edge) {
@@ -155,6 +201,32 @@ impl Translator<'_> {
         }
         Some(())
     }
+
+    fn point(&self, mut encoded: Vec<u8>) -> Span {
+        self.cut.shorten(&mut encoded, 0);
+        let is_long = self.cut.is_long(&encoded);
+        Span::under(encoded, if is_long { Maybe } else { Sure })
+    }
+
+    fn candidates_for(&self, value: Json<'_>) -> Span {
+        let mut encoded = Vec::new();
+        ordered::encode(value, &mut encoded);
+        Span {
+            verdict: Maybe,
+            ..self.point(encoded)
+        }
+    }
+
+    fn anchored(&self, pattern: &Pattern) -> Option<Span> {
+        let mut prefix = Vec::new();
+        ordered::encode_string_prefix(pattern.prefix()?, &mut prefix);
+
+        let is_sure = pattern.prefix_suffices() && !self.cut.is_long(&prefix);
+        Some(Span::under(
+            self.cut.kept(&prefix).to_vec(),
+            if is_sure { Sure } else { Maybe },
+        ))
+    }
 }
 
 fn sure(start: Vec<u8>, end: Vec<u8>) -> Span {
@@ -164,30 +236,4 @@ fn sure(start: Vec<u8>, end: Vec<u8>) -> Span {
         end,
         verdict,
     }
-}
-
-fn point(mut encoded: Vec<u8>) -> Span {
-    shorten(&mut encoded, 0);
-    let verdict = if is_long(&encoded) { Maybe } else { Sure };
-    Span::under(encoded, verdict)
-}
-
-fn candidates_for(value: Json<'_>) -> Span {
-    let mut encoded = Vec::new();
-    ordered::encode(value, &mut encoded);
-    Span {
-        verdict: Maybe,
-        ..point(encoded)
-    }
-}
-
-fn anchored(pattern: &Pattern) -> Option<Span> {
-    let mut prefix = Vec::new();
-    ordered::encode_string_prefix(pattern.prefix()?, &mut prefix);
-
-    let is_sure = pattern.prefix_suffices() && !is_long(&prefix);
-    Some(Span::under(
-        kept(&prefix).to_vec(),
-        if is_sure { Sure } else { Maybe },
-    ))
 }

@@ -1,4 +1,4 @@
-//! Terms: the short byte strings under which `btree` and `bitmap` file a document.
+//! Terms: the short byte strings under which the kinds that look up values file a document.
 //!
 //! A path gives a document at least one term: one for each distinct value that it reaches, an array
 //! giving its elements, or a mark for the lack of a value.
@@ -13,16 +13,16 @@
 //!
 //! No term is a prefix of another. Terms sort as their values do, except *long* terms that share
 //! their first 256 bytes. The hash keeps those apart for lookups, but only the document can settle
-//! a match.
+//! a match. A kind that needs more of each value chooses another [`Cut`].
 
 mod conditions;
+mod cut;
 mod set;
 
 use std::ops::Range;
 
-use twox_hash::XxHash3_64;
-
-pub(super) use conditions::conditions;
+pub(super) use conditions::{conditions, first_points, first_prefixes};
+pub(super) use cut::Cut;
 pub(super) use set::{Span, TermSet, Verdict, successor};
 
 use crate::document::ordered::{self, NO_ELEMENTS, NULL};
@@ -32,9 +32,7 @@ use crate::json::{Json, Kind};
 const UNREACHED: u8 = 0x03;
 const ABSENT: u8 = 0x04;
 
-/// How much of an encoding a term keeps.
-const KEPT_BYTES: usize = 256;
-const LONG_TERM_BYTES: usize = KEPT_BYTES + 8;
+const LONG_TERM_BYTES: usize = Cut::USUAL.longest_term();
 
 /// How a kind files a field that has no value.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,6 +55,13 @@ impl Terms {
     #[inline]
     pub fn gather(&mut self, path: &Path, document: &Document<'_>, absence: Absence) {
         self.gather_with(path, document, absence, shorten);
+    }
+
+    /// As [`gather`](Self::gather), with absence marked and long values cut elsewhere.
+    #[inline]
+    pub fn gather_cut(&mut self, path: &Path, document: &Document<'_>, cut: Cut) {
+        let shorten = |bytes: &mut Vec<u8>, start| cut.shorten(bytes, start);
+        self.gather_with(path, document, Absence::Marked, shorten);
     }
 
     /// Gathers whole encodings in place of terms, and only of values other than null.
@@ -134,16 +139,12 @@ impl Terms {
 /// Turns the encoding in `bytes[start..]` into its term.
 #[inline]
 pub(super) fn shorten(bytes: &mut Vec<u8>, start: usize) {
-    if bytes.len() - start > KEPT_BYTES {
-        let hash = XxHash3_64::oneshot(&bytes[start..]);
-        bytes.truncate(start + KEPT_BYTES);
-        bytes.extend_from_slice(&hash.to_le_bytes());
-    }
+    Cut::USUAL.shorten(bytes, start);
 }
 
 /// Whether the term has lost part of its value.
 pub(super) fn is_long(term: &[u8]) -> bool {
-    term.len() > KEPT_BYTES
+    Cut::USUAL.is_long(term)
 }
 
 /// Whether the term stands for a value, which may be null.
@@ -153,7 +154,7 @@ pub(super) fn is_value(term: &[u8]) -> bool {
 
 /// The start of a term that its value's encoding shares.
 pub(super) fn kept(term: &[u8]) -> &[u8] {
-    &term[..term.len().min(KEPT_BYTES)]
+    Cut::USUAL.kept(term)
 }
 
 /// Splits joined terms. If the bytes end within a term, the last item is what there is of it.

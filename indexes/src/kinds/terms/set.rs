@@ -34,7 +34,12 @@ impl Span {
 
     /// Whether it holds a single term.
     pub fn is_point(&self) -> bool {
-        is_term(&self.start) && self.end == successor(&self.start)
+        is_term(&self.start) && self.is_prefix()
+    }
+
+    /// Whether it holds just the keys that begin with its start.
+    pub fn is_prefix(&self) -> bool {
+        self.end == successor(&self.start)
     }
 
     pub fn is_sure(&self) -> bool {
@@ -82,6 +87,12 @@ impl TermSet {
     /// Whether its terms can be listed.
     pub fn is_points(&self) -> bool {
         self.0.iter().all(Span::is_point)
+    }
+
+    pub fn verdict(&self, term: &[u8]) -> Verdict {
+        let span = self.0.get(self.0.partition_point(|it| &it.end[..] <= term));
+        span.filter(|it| &it.start[..] <= term)
+            .map_or(Verdict::No, |it| it.verdict)
     }
 
     /// The same terms, none of them sure.
