@@ -6,6 +6,11 @@ mod bitmap;
 mod btree;
 mod column;
 mod dictionary;
+mod hash;
+mod hashing;
+mod partitioned_hash;
+mod postings;
+mod radix;
 mod rtree;
 mod terms;
 mod text;
@@ -20,6 +25,9 @@ pub(crate) fn standard() -> Vec<Arc<dyn IndexKind>> {
         Arc::new(bitmap::BitmapKind),
         Arc::new(btree::BtreeKind),
         Arc::new(column::ColumnKind),
+        Arc::new(hash::HashKind),
+        Arc::new(partitioned_hash::PartitionedHashKind),
+        Arc::new(radix::RadixKind),
         Arc::new(rtree::RTreeKind),
         Arc::new(text::TextKind),
     ]
