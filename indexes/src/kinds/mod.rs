@@ -11,9 +11,14 @@ mod hashing;
 mod partitioned_hash;
 mod postings;
 mod radix;
+mod grid;
+mod kdtree;
+mod quadtree;
 mod rtree;
+mod space;
 mod terms;
 mod text;
+mod zorder;
 
 use std::sync::Arc;
 
@@ -28,7 +33,11 @@ pub(crate) fn standard() -> Vec<Arc<dyn IndexKind>> {
         Arc::new(hash::HashKind),
         Arc::new(partitioned_hash::PartitionedHashKind),
         Arc::new(radix::RadixKind),
+        Arc::new(grid::GridKind::default()),
+        Arc::new(kdtree::KdTreeKind::default()),
+        Arc::new(quadtree::QuadtreeKind::default()),
         Arc::new(rtree::RTreeKind),
         Arc::new(text::TextKind),
+        Arc::new(zorder::ZOrderKind::default()),
     ]
 }
