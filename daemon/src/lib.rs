@@ -12,3 +12,8 @@ mod http;
 mod service;
 #[cfg(test)]
 mod testing;
+
+/// The `#[global_allocator]` that a daemon must have, since it steers it to keep within `memory`.
+///
+/// Buffers are made on one thread and freed on another, which the system allocator does slowly.
+pub use mimalloc::MiMalloc as Allocator;

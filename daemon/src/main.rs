@@ -2,9 +2,8 @@
 
 use std::process::ExitCode;
 
-/// Buffers are made on one thread and freed on another, which the system allocator does slowly.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: terrace::Allocator = terrace::Allocator;
 
 fn main() -> ExitCode {
     terrace::cli::main()

@@ -9,7 +9,6 @@ use terrace_engine::codec::Malformed;
 use twox_hash::XxHash3_64;
 
 use crate::document::Document;
-use crate::ordinals::Ordinal;
 use crate::plugin::{Claim, Constraint, Interrupt, Suspect};
 use crate::segment::{KeyCursor, NamedIndex, View};
 use crate::{Error, Result};
@@ -38,24 +37,26 @@ pub fn check_write(
 
     let numbered = changes.iter().enumerate();
     let last_changes: HashMap<_, _> = numbered.map(|(number, &(key, _))| (key, number)).collect();
-    let mut claimed: HashMap<Vec<u8>, Vec<(&[u8], Claim)>> = HashMap::new();
+    let mut claimed = Vec::new();
 
     for (number, &(key, text)) in changes.iter().enumerate() {
-        let Some(text) = text.filter(|_| last_changes.get(key) == Some(&number)) else {
-            continue;
-        };
-
-        for claim in checker.rule.claims(&Document::new(text)) {
-            checker.check_stored(key, &claim, |holder| last_changes.contains_key(holder))?;
-
-            let rivals = claimed.entry(claim.group.clone()).or_default();
-            for (rival, held) in rivals.iter().filter(|(rival, _)| *rival != key) {
-                checker.check_pair((rival, held), (key, &claim))?;
-            }
-            rivals.push((key, claim));
+        if let Some(text) = text.filter(|_| last_changes.get(key) == Some(&number)) {
+            let claims = checker.rule.claims(&Document::new(text));
+            claimed.extend(claims.into_iter().map(|claim| (key, claim)));
         }
     }
-    Ok(())
+
+    // These come first: claims that do not clash with each other meet few stored ones between them.
+    claimed.sort_by(|(_, a), (_, b)| (&a.group, &a.detail).cmp(&(&b.group, &b.detail)));
+    for [(rival, held), (key, claim)] in claimed.array_windows() {
+        if rival != key {
+            checker.check_pair((rival, held), (key, claim))?;
+        }
+    }
+
+    claimed.iter().try_for_each(|(key, claim)| {
+        checker.check_stored(key, claim, |holder| last_changes.contains_key(holder))
+    })
 }
 
 /// Refuses an index under which two of the view's documents clash.
@@ -101,18 +102,20 @@ impl<'a> Checker<'a> {
         claim: &Claim,
         is_replaced: impl Fn(&[u8]) -> bool,
     ) -> Result<()> {
+        let (rule, never) = (self.rule, self.never.clone());
+
         for (number, segment) in self.view.segments().iter().enumerate() {
-            let holders = self
-                .rule
-                .holders(claim, segment.part(self.index.id, &self.never)?)?;
+            let part = segment.part(self.index.id, &never)?;
 
-            for ordinal in holders.iter().filter(|&it| segment.live().contains(it)) {
-                let holder = self.key((number, Ordinal(ordinal)))?;
-
-                if !is_replaced(&holder) {
-                    self.check_holder(&holder, key, claim)?;
+            rule.holders(claim, part, &mut |ordinal| {
+                if !part.live.contains(ordinal.0) {
+                    return Ok(());
                 }
-            }
+                match self.key((number, ordinal))? {
+                    holder if is_replaced(&holder) => Ok(()),
+                    holder => self.check_holder(&holder, key, claim),
+                }
+            })?;
         }
         Ok(())
     }

@@ -33,7 +33,12 @@ pub(crate) struct Restored {
 
 impl Vault {
     /// Checks all that can be known beforehand of restoring a backup, by default the last.
-    pub fn examine(&self, wanted: Option<u64>, progress: &Progress) -> Result<Sound> {
+    pub fn examine(
+        &self,
+        wanted: Option<u64>,
+        registry: &Registry,
+        progress: &Progress,
+    ) -> Result<Sound> {
         let number = self.choose(wanted)?.into_iter().max().unwrap_or_default();
         let verified = self.verify(Some(number), progress)?;
         if !verified.ok {
@@ -45,7 +50,8 @@ impl Vault {
         let inventory = self.inventory(number)?;
         for collection in &inventory.collections {
             for (name, definition) in &collection.indexes {
-                is_constrained(definition).map_err(|error| about(collection, name, &error))?;
+                is_constrained(definition, registry)
+                    .map_err(|error| about(collection, name, &error))?;
             }
         }
 
@@ -111,7 +117,7 @@ impl Filler<'_> {
         // in the middle of a build that was going to fail.
         let mut judges = Vec::new();
         for (name, definition) in &entry.indexes {
-            match is_constrained(definition)? {
+            match is_constrained(definition, self.database.registry())? {
                 true => judges.push((name, definition)),
                 false => build(name, definition)?,
             }
@@ -193,13 +199,10 @@ impl Filler<'_> {
 }
 
 /// Fails for a definition that this program cannot build.
-fn is_constrained(definition: &str) -> Result<bool> {
+fn is_constrained(definition: &str, registry: &Registry) -> Result<bool> {
     let definition = plugin::Definition::parse(Json::trusted(definition.as_bytes()))?;
 
-    Ok(Registry::standard()
-        .define(&definition)?
-        .constraint()
-        .is_some())
+    Ok(registry.define(&definition)?.constraint().is_some())
 }
 
 fn about(collection: &CollectionEntry, index: &str, error: &Error) -> Error {

@@ -10,6 +10,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::json;
 use terrace_config::Config;
 use terrace_engine::Engine;
+use terrace_indexes::plugin::Registry;
 
 use super::client::{self, Client};
 use super::output::{self, counted};
@@ -193,7 +194,7 @@ fn verify(place: &Place, backup: Option<u64>) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn restore(arguments: &RestoreArguments) -> Result<()> {
+pub(super) fn restore(arguments: &RestoreArguments, registry: Registry) -> Result<()> {
     let RestoreArguments {
         target,
         config: file,
@@ -204,13 +205,13 @@ pub(super) fn restore(arguments: &RestoreArguments) -> Result<()> {
     array::check_folders(&config)?;
     let disks = array::disks(&config);
     Engine::check_vacant(&disks).context("cannot restore")?;
-    let sound = watch("Verifying", |it| vault.examine(*backup, it)).with_context(|| {
+    let sound = watch("Verifying", |it| vault.examine(*backup, &registry, it)).with_context(|| {
         format!("no disk was touched (`terrace backups verify {target} --config {}` checks all backups, and --backup chooses one)", file.display())
     })?;
 
     let options = array::offline_options(&config)?;
     let restored = watch("Restoring", |progress| {
-        let array = Unfinished::begin(disks, config.array.initial_parity(), options)?;
+        let array = Unfinished::begin(disks, config.array.initial_parity(), options, registry)?;
         vault.restore(sound, array, progress)
     });
     let Restored {

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 use terrace_config::Config;
+use terrace_indexes::plugin::Registry;
 
 use super::output::{self, counted};
 use crate::http::Settings;
@@ -28,7 +29,11 @@ pub(super) fn init(file: &Path) -> Result<()> {
     ))
 }
 
-pub(super) fn serve(file: Option<&Path>, listen: Option<SocketAddr>) -> Result<()> {
+pub(super) fn serve(
+    file: Option<&Path>,
+    listen: Option<SocketAddr>,
+    registry: Registry,
+) -> Result<()> {
     let (stop, hangups) = (Stop::on_signals()?, Hangups::catch()?);
 
     let mut config = match file {
@@ -49,7 +54,8 @@ pub(super) fn serve(file: Option<&Path>, listen: Option<SocketAddr>) -> Result<(
     }
 
     let file = file.map(std::path::absolute).transpose()?;
-    service::run(&config, Source { file, listen }, &stop, |steward, _| {
+    let source = Source { file, listen };
+    service::run(&config, source, registry, &stop, |steward, _| {
         Ok(hangups.serve(steward.clone())?)
     })
 }

@@ -28,6 +28,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
+use terrace_indexes::plugin::Registry;
 
 use report::Reporting;
 
@@ -125,7 +126,13 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
-    match run(Arguments::parse().command) {
+    main_with(Registry::standard())
+}
+
+/// As [`main`], with the kinds of index in `registry`. The program needs the
+/// [`Allocator`](crate::Allocator).
+pub fn main_with(registry: Registry) -> ExitCode {
+    match run(Arguments::parse().command, registry) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.is::<output::PipeClosed>() => ExitCode::SUCCESS,
         Err(error) if crate::service::log::is_parsed() => {
@@ -139,17 +146,17 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn run(command: Command) -> Result<()> {
+fn run(command: Command, registry: Registry) -> Result<()> {
     match command {
-        Command::Demo(arguments) => demo::run(&arguments),
+        Command::Demo(arguments) => demo::run(&arguments, registry),
         Command::Init { config } => daemon::init(&config),
-        Command::Serve { config, listen } => daemon::serve(config.as_deref(), listen),
+        Command::Serve { config, listen } => daemon::serve(config.as_deref(), listen, registry),
         Command::CheckConfig { config, quiet } => daemon::check_config(&config, quiet),
         Command::Import(arguments) => import::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
         Command::Backup(arguments) => backup::take(&arguments),
         Command::Backups(command) => backup::manage(&command),
-        Command::Restore(arguments) => backup::restore(&arguments),
+        Command::Restore(arguments) => backup::restore(&arguments, registry),
         Command::Query(arguments) => query::run(&arguments),
         Command::Status(arguments) => status::run(&arguments),
         Command::Collection(command) => collection::run(command),

@@ -75,19 +75,21 @@ pub struct Database {
 impl Database {
     /// Recovers the array that [`Engine::format`] made on these disks.
     pub fn open(disks: Vec<Arc<dyn Disk>>, options: Options) -> Result<Self> {
-        Self::open_reporting(disks, options, &|_| ())
+        Self::open_with(disks, options, Registry::standard(), &|_| ())
     }
 
-    /// As [`open`](Self::open). `report` is told each step of the recovery, in words.
-    pub fn open_reporting(
+    /// As [`open`](Self::open), with the kinds of index in `registry`. It fails if a stored index is
+    /// of another kind. `report` is told each step of the recovery, in words.
+    pub fn open_with(
         disks: Vec<Arc<dyn Disk>>,
         mut options: Options,
+        registry: Registry,
         report: &dyn Fn(&dyn Display),
     ) -> Result<Self> {
         options.merge_operators.push(Arc::new(JsonPatches));
         let engine = Engine::open_reporting(disks, options, &|step| report(&step))?;
 
-        let database = Self::empty(engine);
+        let database = Self::empty(engine, registry);
         for stored in database.engine.collections() {
             let name = stored.name().to_owned();
             report(&format_args!("opening the indexes of {name:?}"));
@@ -103,10 +105,10 @@ impl Database {
         Ok(database)
     }
 
-    fn empty(engine: Engine) -> Self {
+    fn empty(engine: Engine, registry: Registry) -> Self {
         Self {
             engine: Arc::new(engine),
-            registry: Arc::new(Registry::standard()),
+            registry: Arc::new(registry),
             collections: RwLock::default(),
             catalog_change: Mutex::new(()),
         }
@@ -115,6 +117,11 @@ impl Database {
     /// The engine underneath. Writing to it directly bypasses conditions and unique indexes.
     pub fn engine(&self) -> &Engine {
         &self.engine
+    }
+
+    /// The kinds of index that its collections may have.
+    pub fn registry(&self) -> &Registry {
+        &self.registry
     }
 
     /// The collection of this name.

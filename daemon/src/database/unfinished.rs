@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use terrace_engine::disk::Disk;
 use terrace_engine::{Batch, Effect, Engine, Options};
+use terrace_indexes::plugin::Registry;
 
 use super::{Collection, Database, JsonPatches, Result};
 
@@ -11,12 +12,16 @@ pub(crate) struct Unfinished(Database);
 
 impl Unfinished {
     /// Fails unless each disk is empty, or holds only what an unfinished restore left.
-    pub fn begin(disks: Vec<Arc<dyn Disk>>, parity: usize, mut options: Options) -> Result<Self> {
+    pub fn begin(
+        disks: Vec<Arc<dyn Disk>>,
+        parity: usize,
+        mut options: Options,
+        registry: Registry,
+    ) -> Result<Self> {
         options.merge_operators.push(Arc::new(JsonPatches));
+        let engine = Engine::draft(disks, parity, options)?;
 
-        Ok(Self(Database::empty(Engine::draft(
-            disks, parity, options,
-        )?)))
+        Ok(Self(Database::empty(engine, registry)))
     }
 
     pub fn database(&self) -> &Database {

@@ -1,5 +1,6 @@
 //! From a configuration to its array: formatting it, and opening the database on it.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::{fs, io};
 
@@ -7,6 +8,7 @@ use anyhow::{Context, Result, bail};
 use terrace_config::{ByteSize, Config};
 use terrace_engine::disk::{Disk, FolderDisk};
 use terrace_engine::{Codec, Engine, Options};
+use terrace_indexes::plugin::Registry;
 
 use super::systemd::Progress;
 use super::{descriptors, memory};
@@ -55,10 +57,11 @@ pub(crate) fn format_on_first_use(config: &Config) -> Result<()> {
     format(config)
 }
 
-pub(super) fn open(config: &Config, options: Options) -> Result<Database> {
+pub(super) fn open(config: &Config, options: Options, registry: Registry) -> Result<Database> {
     let progress = Progress::default();
+    let report = |step: &dyn Display| progress.report(step);
 
-    match Database::open_reporting(disks(config), options, &|step| progress.report(step)) {
+    match Database::open_with(disks(config), options, registry, &report) {
         Err(error) if error.kind() == ErrorKind::Absent => {
             bail!("{error}. Mount the disks, or make a new array of empty ones with `terrace init`")
         }

@@ -20,6 +20,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use terrace_config::Config;
 use terrace_engine::Options;
+use terrace_indexes::plugin::Registry;
 
 use crate::http::{Capacity, Server, Settings};
 pub(crate) use hangups::Hangups;
@@ -38,6 +39,7 @@ const NO_THREAD: &str = "cannot start a thread";
 pub(crate) fn run(
     config: &Config,
     source: Source,
+    registry: Registry,
     stop: &Stop,
     when_ready: impl FnOnce(&Arc<Steward>, &str) -> Result<()>,
 ) -> Result<()> {
@@ -61,11 +63,11 @@ pub(crate) fn run(
 
     let _trimming = memory::start_trimming(options.memory, server.probe()).context(NO_THREAD)?;
 
-    let outcome =
-        recover(config, options, source, &server, stop).and_then(|steward| match steward {
-            Some(steward) => serve(&steward, &server, stop, when_ready),
-            None => Ok(()),
-        });
+    let recovered = recover(config, options, source, registry, &server, stop);
+    let outcome = recovered.and_then(|steward| match steward {
+        Some(steward) => serve(&steward, &server, stop, when_ready),
+        None => Ok(()),
+    });
     server.abandon();
 
     outcome
@@ -76,12 +78,13 @@ fn recover(
     config: &Config,
     options: Options,
     source: Source,
+    registry: Registry,
     server: &Server,
     stop: &Stop,
 ) -> Result<Option<Arc<Steward>>> {
     let (started, config, settings) = (Instant::now(), config.clone(), server.settings());
     let recover = move || {
-        let database = array::open(&config, options)?;
+        let database = array::open(&config, options, registry)?;
         anyhow::Ok(Arc::new(Steward::new(database, config, source, settings)))
     };
 

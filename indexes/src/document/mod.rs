@@ -15,6 +15,7 @@ pub use patch::merge_patches;
 pub use path::Path;
 pub use sort::SortOrder;
 pub use time::Millis;
+pub(crate) use time::Rfc3339;
 
 use crate::json::{Json, RawMember, RawMembers};
 

@@ -11,35 +11,57 @@ impl Millis {
     pub fn of(value: Json<'_>) -> Option<Self> {
         match value.as_f64() {
             Some(seconds) => Some(Self((seconds * 1000.0).ceil() as i64)),
-            None => parse_rfc3339(&value.as_utf8()?).map(Self),
+            None => Rfc3339::parse(&value.as_utf8()?).map(|time| {
+                let millis = time.fraction_in(3) as i64 + i64::from(time.fraction.len() > 3);
+                Self(time.seconds * 1000 + millis)
+            }),
         }
     }
 }
 
-/// As the RFC allows, `T` and `Z` may be in lower case, and a space may stand for `T`.
-fn parse_rfc3339(text: &[u8]) -> Option<i64> {
-    let mut text = Text(text);
+/// A time exactly as it was written, but in UTC.
+pub(crate) struct Rfc3339<'a> {
+    /// Whole seconds since 1970 began.
+    pub seconds: i64,
+    /// The digits after the point, less trailing zeros.
+    pub fraction: &'a [u8],
+}
 
-    let year = text.number(4, 9999, b"-")?;
-    let month = text.number(2, 12, b"-").filter(|&month| month > 0)?;
-    let day = text
-        .number(2, days_in(year, month), b"Tt ")
-        .filter(|&day| day > 0)?;
-    let minutes = text.number(2, 23, b":")? * 60 + text.number(2, 59, b":")?;
-    // A leap second counts as the one after it.
-    let seconds = text.number(2, 60, b"")?;
-    let (millis, offset) = (text.fraction()?, text.offset_minutes()?);
+impl<'a> Rfc3339<'a> {
+    /// As the RFC allows, `T` and `Z` may be in lower case, and a space may stand for `T`.
+    pub fn parse(text: &'a [u8]) -> Option<Self> {
+        let mut text = Text(text);
 
-    let minutes = days_since_1970(year, month, day) * 24 * 60 + minutes - offset;
-    text.0
-        .is_empty()
-        .then_some((minutes * 60 + seconds) * 1000 + millis)
+        let year = text.number(4, 9999, b"-")?;
+        let month = text.number(2, 12, b"-").filter(|&month| month > 0)?;
+        let day = text
+            .number(2, days_in(year, month), b"Tt ")
+            .filter(|&day| day > 0)?;
+        let minutes = text.number(2, 23, b":")? * 60 + text.number(2, 59, b":")?;
+        // A leap second counts as the one after it.
+        let seconds = text.number(2, 60, b"")?;
+        let (fraction, offset) = (text.fraction()?, text.offset_minutes()?);
+
+        let minutes = days_since_1970(year, month, day) * 24 * 60 + minutes - offset;
+        text.0.is_empty().then_some(Self {
+            seconds: minutes * 60 + seconds,
+            fraction,
+        })
+    }
+
+    /// The fraction in units of its `places`th decimal place, rounded down.
+    pub fn fraction_in(&self, places: usize) -> u128 {
+        let digits = &self.fraction[..places.min(self.fraction.len())];
+        let value = (digits.iter()).fold(0, |sum, digit| sum * 10 + u128::from(digit - b'0'));
+
+        value * 10_u128.pow((places - digits.len()) as u32)
+    }
 }
 
 /// What is left to read.
 struct Text<'a>(&'a [u8]);
 
-impl Text<'_> {
+impl<'a> Text<'a> {
     /// Takes a number of exactly this many digits, and then one of `ends` if there are any.
     fn number(&mut self, digits: usize, most: i64, ends: &[u8]) -> Option<i64> {
         let number = self
@@ -56,22 +78,17 @@ impl Text<'_> {
             .then_some(number)
     }
 
-    /// Takes any fraction of a second, in milliseconds.
-    fn fraction(&mut self) -> Option<i64> {
+    /// Takes any fraction of a second, and gives its digits up to the last that is not zero.
+    fn fraction(&mut self) -> Option<&'a [u8]> {
         let Some(rest) = self.0.strip_prefix(b".") else {
-            return Some(0);
+            return Some(&[]);
         };
         let length = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
         let digits;
         (digits, self.0) = rest.split_at(length);
 
-        let millis = digits.iter().zip([100, 10, 1]);
-        let millis: i64 = millis
-            .map(|(digit, unit)| i64::from(digit - b'0') * unit)
-            .sum();
-        let has_more = digits.iter().skip(3).any(|&digit| digit != b'0');
-
-        (length > 0).then_some(millis + i64::from(has_more))
+        let zeros = digits.iter().rev().take_while(|&&it| it == b'0').count();
+        (length > 0).then_some(&digits[..length - zeros])
     }
 
     fn offset_minutes(&mut self) -> Option<i64> {

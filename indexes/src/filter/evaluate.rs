@@ -19,6 +19,7 @@ impl Filter {
             Self::Or(filters) => filters.iter().any(|it| it.matches_with(document, scratch)),
             Self::Not(filter) => !filter.matches_with(document, scratch),
             Self::Field { path, test } => path.any(document, |it| test.passes(it, scratch)),
+            Self::Overlaps(overlap) => overlap.matches(document),
             Self::Search { search, .. } => search.matches(document),
         }
     }

@@ -52,6 +52,9 @@ impl Prover {
                     test: goal,
                 },
             ) => path == goal_path && self.test_implies(test, goal),
+            (Filter::Overlaps(premise), Filter::Overlaps(goal)) => {
+                premise.fields == goal.fields && premise.window.and(goal.window) == premise.window
+            }
             _ => false,
         }
     }

@@ -12,8 +12,10 @@ mod evaluate;
 mod implication;
 mod literal;
 mod operators;
+mod overlap;
 mod parse;
 mod pattern;
+mod period;
 
 #[cfg(test)]
 mod tests;
@@ -21,8 +23,10 @@ mod tests;
 use std::sync::Arc;
 
 pub use literal::{Literal, LiteralSet};
+pub use overlap::Overlap;
 pub use parse::Resolve;
 pub use pattern::Pattern;
+pub use period::{Period, PeriodFields, Unusable, Window};
 
 use crate::document::Path;
 use crate::geometry::SpatialTest;
@@ -45,6 +49,8 @@ pub enum Filter {
         /// What to look for.
         test: Test,
     },
+    /// The period between two fields meets a range or holds an instant.
+    Overlaps(Arc<Overlap>),
     /// A text search matches.
     Search {
         /// The name of the index that read the search.
@@ -124,6 +130,7 @@ impl Filter {
             }
             Self::Not(filter) => filter.paths(),
             Self::Field { path, .. } => vec![path],
+            Self::Overlaps(overlap) => vec![&overlap.fields.from, &overlap.fields.to],
             Self::Search { search, .. } => search.paths().iter().collect(),
         }
     }

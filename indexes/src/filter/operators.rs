@@ -129,8 +129,9 @@ impl Parser<'_> {
         scope.in_element = true;
 
         let first = argument.members().next();
-        let is_logical = |name: &str| matches!(name, "$and" | "$or" | "$nor" | "$search");
-        let test = if first.is_some_and(|(name, _)| name.starts_with('$') && !is_logical(&name)) {
+        let is_of_filter =
+            |name: &str| matches!(name, "$and" | "$or" | "$nor" | "$overlaps" | "$search");
+        let test = if first.is_some_and(|(name, _)| name.starts_with('$') && !is_of_filter(&name)) {
             Test::AnyElement(Arc::new(self.operators(argument, place, scope)?))
         } else {
             Test::AnyObject(Arc::new(self.filter(argument, place, scope)?))

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::{Condition, Filter};
+use super::{Condition, Filter, Overlap};
 use crate::document::Path;
 use crate::json::{Json, Kind};
 use crate::plugin::Search;
@@ -120,9 +120,14 @@ impl Parser<'_> {
                 "$and" => Filter::all(self.filters(argument, place, scope)?),
                 "$or" => Filter::any(self.filters(argument, place, scope)?),
                 "$nor" => Filter::any(self.filters(argument, place, scope)?).negated(),
+                "$overlaps" => {
+                    self.count_condition(place)?;
+                    Filter::Overlaps(Arc::new(Overlap::parse(argument, place)?))
+                }
                 "$search" => self.search(argument, place, scope)?,
                 _ if name.starts_with('$') => {
-                    let detail = "unknown operator: expected a field, $and, $or, $nor or $search";
+                    let detail =
+                        "unknown operator: expected a field, $and, $or, $nor, $overlaps or $search";
                     return Err(Error::invalid(place, detail));
                 }
                 _ => {

@@ -92,6 +92,11 @@ impl Pattern {
         self.regex.is_match(text)
     }
 
+    /// The pattern in the syntax of the `regex` crate, with its options as leading flags.
+    pub fn as_str(&self) -> &str {
+        self.regex.as_str()
+    }
+
     /// For a pattern that is anchored at the start: UTF-8 with which every match begins.
     pub fn prefix(&self) -> Option<&[u8]> {
         self.anchor.as_ref().map(|anchor| &*anchor.prefix)

@@ -3,7 +3,7 @@
 use super::Part;
 use crate::Result;
 use crate::document::Document;
-use crate::ordinals::{Ordinal, Ordinals};
+use crate::ordinals::Ordinal;
 
 /// A rule that no two documents hold clashing claims, such as equal values in a unique index.
 ///
@@ -14,12 +14,23 @@ pub trait Constraint: Send + Sync {
     fn claims(&self, document: &Document<'_>) -> Vec<Claim>;
 
     /// Whether two claims of one group, by different documents, clash.
+    ///
+    /// Among any claims of a group in order of their [`detail`](Claim::detail), if two clash then
+    /// two neighbours must, as equal values do, and periods in order of their starts.
     fn clash(&self, a: &Claim, b: &Claim) -> bool;
 
-    /// Every document of a segment that may hold a claim which clashes with this one.
-    fn holders(&self, claim: &Claim, part: Part<'_>) -> Result<Ordinals>;
+    /// Visits every document of a segment that may hold a claim which clashes with this one. Dead
+    /// ones may be among them. The first clash is an error, which ends the search.
+    fn holders(
+        &self,
+        claim: &Claim,
+        part: Part<'_>,
+        visit: &mut dyn FnMut(Ordinal) -> Result<()>,
+    ) -> Result<()>;
 
     /// Visits sets of live documents, so that any two which clash are together in some set.
+    ///
+    /// The claims of one group in a set are compared in pairs, so few of them may be innocent.
     fn suspects(
         &self,
         parts: &[Part<'_>],
@@ -35,7 +46,7 @@ pub type Suspect = (usize, Ordinal);
 pub struct Claim {
     /// Equal for any two claims that may clash. Writers lock it.
     pub group: Vec<u8>,
-    /// Whatever else [`Constraint::clash`] needs.
+    /// Whatever else [`Constraint::clash`] needs. It orders the claims of a group.
     pub detail: Vec<u8>,
     /// The claim as an error message shows it.
     pub shown: String,

@@ -165,7 +165,7 @@ pub(super) fn load(collection: &Collection, registry: &Registry) -> Result<State
 
     let indexes = ids
         .into_iter()
-        .map(|id| load_index(id, &record(&index_record(id))?, registry));
+        .map(|id| load_index(id, &record(&index_record(id))?, collection, registry));
     let indexes = indexes.collect::<Result<Vec<_>>>()?;
     let named: Vec<NamedIndex> = indexes.iter().map(|listed| listed.named.clone()).collect();
     state.change_indexes(|none| *none = indexes);
@@ -233,7 +233,12 @@ fn decode_index(record: &[u8]) -> Result<(String, bool, Definition)> {
     ))
 }
 
-fn load_index(id: IndexId, record: &[u8], registry: &Registry) -> Result<Listed> {
+fn load_index(
+    id: IndexId,
+    record: &[u8],
+    collection: &Collection,
+    registry: &Registry,
+) -> Result<Listed> {
     let (name, is_ready, definition) = decode_index(record)?;
 
     let index = match name == times::NAME {
@@ -242,8 +247,11 @@ fn load_index(id: IndexId, record: &[u8], registry: &Registry) -> Result<Listed>
     };
     let index = index.map_err(|error| {
         Error::invalid(
-            format!("index {name:?}"),
-            format!("this program cannot open it: {error}"),
+            format!(
+                "the index {name:?} of the collection {:?}",
+                collection.name()
+            ),
+            refusal(&definition, registry, &error),
         )
     })?;
 
@@ -261,4 +269,15 @@ fn load_index(id: IndexId, record: &[u8], registry: &Registry) -> Result<Listed>
         },
         stage,
     ))
+}
+
+/// Why an index cannot be opened, and what to do.
+fn refusal(definition: &Definition, registry: &Registry, cause: &Error) -> String {
+    let kind = &definition.kind;
+    let cause = match registry.names().any(|name| name == kind) {
+        true => format!("this program's kind {kind:?} refuses its definition ({cause})"),
+        false => format!("this program lacks its kind, {kind:?}"),
+    };
+
+    format!("{cause}. Nothing is lost: run the program that made the index, which can also drop it")
 }

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Checked, Failure, Harness, require};
-use crate::ordinals::Ordinal;
+use super::{Checked, Failure, Harness};
+use crate::ordinals::{Ordinal, Ordinals};
 use crate::plugin::{Claim, Suspect};
 
 impl Harness {
@@ -22,13 +22,6 @@ impl Harness {
             for (part, segment) in segments.into_iter().enumerate() {
                 for (ordinal, document) in self.live(segment) {
                     for claim in constraint.claims(&document) {
-                        let holders = constraint.holders(&claim, parts[part])?;
-                        require(
-                            holders.contains(ordinal),
-                            "it misses the claim of",
-                            &document,
-                        )?;
-
                         let suspect = (part, Ordinal(ordinal));
                         groups
                             .entry(claim.group.clone())
@@ -53,6 +46,23 @@ impl Harness {
                 .all(|(part, ordinal)| parts[*part].live.contains(ordinal.0))
             {
                 return Err(Failure("it suspects a dead document".into()));
+            }
+
+            for group in groups.values() {
+                for (_, claim) in group {
+                    let mut holders = Ordinals::new();
+                    constraint.holders(claim, parts[0], &mut |ordinal| {
+                        holders.insert(ordinal.0);
+                        Ok(())
+                    })?;
+
+                    let is_missed = |((part, ordinal), held): &(Suspect, Claim)| {
+                        *part == 0 && !holders.contains(ordinal.0) && constraint.clash(held, claim)
+                    };
+                    if group.iter().any(is_missed) {
+                        return Err(Failure(format!("it misses a holder of {}", claim.shown)));
+                    }
+                }
             }
 
             let mut clashes = BTreeSet::new();

@@ -114,10 +114,15 @@ impl Harness {
         {
             facet.count(part, &self.segments[1].live, &mut |_, _| {})?;
         }
-        match self.index.constraint() {
-            Some(constraint) => constraint.suspects(&[part], &mut |_| Ok(())),
-            None => Ok(()),
+        let Some(constraint) = self.index.constraint() else {
+            return Ok(());
+        };
+
+        let documents = self.live(&self.segments[0]).take(4);
+        for claim in documents.flat_map(|(_, document)| constraint.claims(&document)) {
+            constraint.holders(&claim, part, &mut |_| Ok(()))?;
         }
+        constraint.suspects(&[part], &mut |_| Ok(()))
     }
 
     /// Interleaves the damaged component with an intact one.

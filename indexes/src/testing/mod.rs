@@ -2,7 +2,7 @@
 //!
 //! Give a [`Harness`] a definition and documents. It builds and merges them into segments of every
 //! shape that a database produces, and each check then compares the index with the evaluator in all
-//! of those.
+//! of those. [`check_lifecycle`] does the same for whole queries, in a real engine.
 //!
 //! ```
 //! use terrace_indexes::plugin::Registry;
@@ -25,6 +25,7 @@ mod damage;
 mod digest;
 #[cfg(test)]
 pub(crate) mod generate;
+mod lifecycle;
 mod order;
 mod segments;
 mod selection;
@@ -40,6 +41,7 @@ use crate::filter::Filter;
 use crate::json::{self, Json, SyntaxError};
 use crate::plugin::{Definition, Index, Registry};
 use crate::{Error, Result};
+pub use lifecycle::{INDEX, check_lifecycle};
 use segments::Segment;
 
 /// What a check found wrong.
@@ -215,6 +217,12 @@ impl std::error::Error for Failure {}
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+impl From<terrace_engine::Error> for Failure {
+    fn from(error: terrace_engine::Error) -> Self {
         Self(error.to_string())
     }
 }

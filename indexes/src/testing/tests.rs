@@ -94,7 +94,7 @@ fn a_merge_that_forgets_to_renumber_is_caught() {
     registry.register(Forgetful(None));
     let documents = (0..50).map(|n| format!(r#"{{"n":{n}}}"#));
     let definition = r#"{"kind":"forgetful","fields":["n"]}"#;
-    let harness = Harness::new(&registry, definition, documents, 7).unwrap();
+    let harness = Harness::new(&registry, definition, documents.clone(), 7).unwrap();
 
     let failure = harness
         .check_filter(r#"{"n":{"$gt":20}}"#)
@@ -106,6 +106,14 @@ fn a_merge_that_forgets_to_renumber_is_caught() {
         "{failure}"
     );
     assert!(harness.check_digest().is_err());
+
+    let query = r#"{"filter":{"n":{"$gt":20}}}"#;
+    let outcome = super::check_lifecycle(&registry, definition, documents, [query], 7);
+    let failure = outcome.unwrap_err().to_string();
+    assert!(
+        failure.contains("seed 7") && failure.contains(" at "),
+        "{failure}"
+    );
 }
 
 /// A `btree` whose merges ignore their maps. It is a kind until it is defined.

@@ -12,7 +12,7 @@ use terrace_config::{Config, DEFAULT_LISTEN, LogLevel};
 use terrace_engine::Durability;
 use terrace_indexes::document::KeyType;
 use terrace_indexes::json::Json;
-use terrace_indexes::plugin::Interrupt;
+use terrace_indexes::plugin::{Interrupt, Registry};
 
 use super::output::{self, counted};
 use super::{daemon, query};
@@ -80,7 +80,7 @@ pub(super) struct Arguments {
     listen: SocketAddr,
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<()> {
+pub(super) fn run(arguments: &Arguments, registry: Registry) -> Result<()> {
     let stop = Stop::on_signals()?;
 
     let folder = std::path::absolute(&arguments.dir).context("cannot find the folder of --dir")?;
@@ -94,7 +94,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     service::log::start(&config.log);
     array::format_on_first_use(&config)?;
 
-    service::run(&config, Source::default(), &stop, |steward, url| {
+    let source = Source::default();
+    service::run(&config, source, registry, &stop, |steward, url| {
         output::print(format_args!(
             "The array is six folders in {}. Any two of them can be lost.",
             folder.display()

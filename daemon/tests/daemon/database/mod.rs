@@ -4,7 +4,9 @@ mod catalog;
 mod expiry;
 mod history;
 mod isolation;
+mod kinds;
 mod layouts;
+mod periods;
 mod writes;
 
 use std::sync::Arc;

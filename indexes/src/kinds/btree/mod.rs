@@ -8,6 +8,7 @@ mod column;
 mod component;
 mod covered;
 mod digest;
+mod group;
 mod key;
 mod merge;
 mod order;
@@ -34,6 +35,7 @@ use crate::{Error, Result};
 use builder::BtreeBuilder;
 use component::BtreeComponent;
 use covered::Covered;
+pub(super) use group::visit_groups;
 use order::SortedScan;
 use plan::Plan;
 

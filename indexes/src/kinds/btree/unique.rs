@@ -1,26 +1,19 @@
 //! The `unique` option: no two documents have the same values in all fields.
 //!
-//! A document claims each combination of its fields' values, nulls aside. Claims hold whole values,
+//! A document claims each of its [groups](super::group). Claims hold whole values,
 //! so long ones are told apart exactly; only the search for holders goes by terms.
 
 use super::Btree;
 use super::component::BtreeComponent;
+use super::group::{Group, visit_groups};
 use super::key::{self, OVERFLOW};
 use super::selection::collect;
 use crate::Result;
 use crate::document::{Document, ordered};
 use crate::kinds::dictionary::{DictionaryMerge, Pacer};
-use crate::kinds::terms::{self, Span, Terms, Verdict};
+use crate::kinds::terms::{self, Span, Verdict};
 use crate::ordinals::{Ordinal, Ordinals};
 use crate::plugin::{Claim, Constraint, Part, Suspect};
-
-/// Arrays in several fields multiply. A document whose combinations number more than this and more
-/// than its longest array, or take more than [`MAX_CLAIM_BYTES`], makes one claim to all its values
-/// together.
-const MAX_COMBINATIONS: usize = 1 << 16;
-const MAX_CLAIM_BYTES: usize = 64 << 20;
-
-const MAX_SHOWN_BYTES: usize = 100;
 
 impl Constraint for Btree {
     fn claims(&self, document: &Document<'_>) -> Vec<Claim> {
@@ -32,26 +25,13 @@ impl Constraint for Btree {
             return Vec::new();
         }
 
-        let mut fields: Vec<_> = self.fields.iter().map(|_| Terms::default()).collect();
-        for (values, path) in fields.iter_mut().zip(&self.fields) {
-            values.gather_values(path, document);
-            if values.len() == 0 {
-                return Vec::new();
-            }
-        }
-
-        let (count, bytes) = key::measure_combinations(&fields);
-        let most = fields
-            .iter()
-            .map(Terms::len)
-            .fold(MAX_COMBINATIONS, usize::max);
-        if count > most || (fields.len() > 1 && bytes > MAX_CLAIM_BYTES) {
-            return vec![self.claim_to_all(&fields)];
-        }
-
-        let mut claims = Vec::with_capacity(count);
-        key::visit_combinations(&fields, &mut Vec::new(), &mut |values| {
-            claims.push(self.claim(values));
+        let mut claims = Vec::new();
+        visit_groups(&self.fields, document, |group| {
+            claims.push(Claim {
+                group: group.bytes.to_vec(),
+                detail: terms_of(&group),
+                shown: group.to_string(),
+            });
         });
         claims
     }
@@ -60,8 +40,14 @@ impl Constraint for Btree {
         a.group == b.group
     }
 
-    fn holders(&self, claim: &Claim, part: Part<'_>) -> Result<Ordinals> {
-        with_keys_under(&claim.detail, part)
+    fn holders(
+        &self,
+        claim: &Claim,
+        part: Part<'_>,
+        visit: &mut dyn FnMut(Ordinal) -> Result<()>,
+    ) -> Result<()> {
+        let holders = with_keys_under(&claim.detail, part)?;
+        holders.into_iter().map(Ordinal).try_for_each(visit)
     }
 
     fn suspects(
@@ -115,44 +101,15 @@ impl Constraint for Btree {
     }
 }
 
-impl Btree {
-    /// The claim to the joined encodings of one value for each field. Its detail is their terms.
-    fn claim(&self, values: &[u8]) -> Claim {
-        let mut detail = Vec::new();
-        let mut shown = Vec::new();
-        let mut rest = values;
-        for path in &self.fields {
-            let (value, later) = rest.split_at(ordered::length(rest).unwrap_or(rest.len()));
-            rest = later;
-
-            let start = detail.len();
-            detail.extend_from_slice(value);
-            terms::shorten(&mut detail, start);
-            shown.push(format!("{path} = {}", show(value)));
-        }
-
-        Claim {
-            group: values.to_vec(),
-            detail,
-            shown: shown.join(", "),
-        }
+/// The terms under which every member of a group is found.
+fn terms_of(group: &Group<'_>) -> Vec<u8> {
+    let mut joined = Vec::new();
+    for value in group.values() {
+        let start = joined.len();
+        joined.extend_from_slice(value);
+        terms::shorten(&mut joined, start);
     }
-
-    /// Any other holder of this claim has the same first combination, by which it is found.
-    fn claim_to_all(&self, fields: &[Terms]) -> Claim {
-        let firsts: Vec<_> = fields.iter().filter_map(|it| it.iter().next()).collect();
-        let mut claim = self.claim(&firsts.concat());
-        claim.shown += " and all their other values";
-
-        claim.group.clear();
-        for field in fields {
-            claim.group.push(OVERFLOW);
-            field
-                .iter()
-                .for_each(|value| claim.group.extend_from_slice(value));
-        }
-        claim
-    }
+    joined
 }
 
 fn makes_claims(term: &[u8]) -> bool {
@@ -180,18 +137,4 @@ fn sharing_first_term(term: &[u8], parts: &[Part<'_>]) -> Result<Vec<Suspect>> {
         }
     }
     Ok(suspects)
-}
-
-/// An encoded value as JSON, cut to a length that suits a message.
-fn show(encoded: &[u8]) -> String {
-    let mut json = Vec::new();
-    if let Err(malformed) = ordered::decode(encoded, &mut json) {
-        return malformed.to_string();
-    }
-
-    let text = String::from_utf8_lossy(&json);
-    if text.len() <= MAX_SHOWN_BYTES {
-        return text.into_owned();
-    }
-    format!("{}…", &text[..text.floor_char_boundary(MAX_SHOWN_BYTES)])
 }

@@ -69,6 +69,7 @@ pub fn check_nanos(filter: &Filter) -> f64 {
     match filter {
         Filter::And(filters) | Filter::Or(filters) => filters.iter().map(check_nanos).sum(),
         Filter::Not(filter) => check_nanos(filter),
+        Filter::Overlaps(_) => 150.0,
         Filter::Search { .. } => 1500.0,
         Filter::Field {
             test: Test::Spatial(_),

@@ -114,7 +114,7 @@ fn select<'a>(
 
 fn plain_conditions<'a>(conjuncts: &[&'a Filter], outer: &[&'a Filter]) -> Vec<&'a Filter> {
     let all = conjuncts.iter().chain(outer).copied();
-    let plain = all.filter(|filter| matches!(filter, Filter::Field { .. }));
+    let plain = all.filter(|filter| matches!(filter, Filter::Field { .. } | Filter::Overlaps(_)));
 
     plain.take(MAX_OUTER_CONJUNCTS).collect()
 }

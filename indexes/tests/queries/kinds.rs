@@ -1,0 +1,134 @@
+//! Every standard kind through the life of a collection.
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+use terrace_indexes::plugin::Registry;
+use terrace_indexes::testing::{INDEX, check_lifecycle};
+
+use crate::generate::seed_or;
+
+/// Definitions, and queries that each serves.
+fn cases() -> Vec<(Value, Vec<Value>)> {
+    let count = |filter: Value| json!({"filter": filter, "count": true});
+    let overlaps = |member: &str, value: Value| {
+        count(json!({"$overlaps": {"fields": ["from", "to"], member: value}}))
+    };
+
+    vec![
+        (
+            json!({"kind": "bitmap", "fields": ["tag"]}),
+            vec![
+                count(json!({"tag": {"$ne": "a"}})),
+                json!({"filter": {"tag": {"$in": ["a", "b"]}}, "facets": ["tag"], "limit": 0}),
+            ],
+        ),
+        (
+            json!({"kind": "btree", "fields": ["x", "y"], "include": ["tag"]}),
+            vec![
+                count(json!({"x": 7, "y": {"$gt": -400}})),
+                json!({"filter": {"x": {"$gte": 20}}, "sort": ["-x"], "fields": ["tag"], "limit": 30}),
+            ],
+        ),
+        (
+            json!({"kind": "btree", "fields": ["url"], "unique": true}),
+            vec![count(
+                json!({"url": {"$regex": "^https://example\\.com/1"}}),
+            )],
+        ),
+        (
+            json!({"kind": "interval", "fields": ["from", "to"]}),
+            vec![
+                overlaps("at", json!(500)),
+                overlaps("range", json!([90, 120])),
+            ],
+        ),
+        (
+            json!({"kind": "interval", "fields": ["from", "to"], "exclusive_by": ["x", "tag"]}),
+            vec![overlaps("range", json!([700, null]))],
+        ),
+        (
+            json!({"kind": "rtree", "fields": ["place"]}),
+            vec![
+                count(json!({"place": {"$within": {"bbox": [0, 0, 40, 40]}}})),
+                json!({"near": {"field": "place", "point": [3, 4]}}),
+            ],
+        ),
+        (
+            json!({"kind": "text", "fields": ["words"]}),
+            vec![count(
+                json!({"$search": {"index": INDEX, "query": "red OR \"old fox\""}}),
+            )],
+        ),
+    ]
+}
+
+/// Now and then a member holds something that its index is not made for.
+fn document(rng: &mut Rng) -> String {
+    let words = [(); 4].map(|()| ["red", "old", "fox", "hen", "runs"][rng.usize(..5)]);
+    let from = rng.u32(..1000);
+    let mut document = json!({
+        "x": if rng.u8(..8) == 0 { 7 } else { rng.u8(..40) },
+        "y": rng.f64() * 1000.0 - 500.0,
+        "tag": rng.char('a'..='c'),
+        "url": format!("https://example.com/{}/{}", rng.u8(..30), rng.u8(..30)),
+        "from": from,
+        "to": from + rng.u32(1..80),
+        "place": {"type": "Point", "coordinates": [rng.i8(-60..60), rng.i8(-60..60)]},
+        "words": words.join(" "),
+    });
+
+    let odd = [
+        json!(null),
+        json!("7"),
+        json!([7, 30]),
+        json!(1e300),
+        json!({}),
+    ];
+    document.as_object_mut().unwrap().retain(|_, value| {
+        if rng.u8(..25) == 0 {
+            *value = odd[rng.usize(..odd.len())].clone();
+        }
+        rng.u8(..40) > 0
+    });
+    document.to_string()
+}
+
+#[test]
+fn every_kind_answers_as_the_evaluator_does() {
+    let seed = seed_or(fastrand::u64(..));
+    let mut rng = Rng::with_seed(seed);
+    let documents = Vec::from_iter((0..300).map(|_| document(&mut rng)));
+
+    for (definition, queries) in cases() {
+        let (definition, queries) = (definition.to_string(), queries.iter().map(Value::to_string));
+        check_lifecycle(
+            &Registry::standard(),
+            &definition,
+            documents.clone(),
+            queries,
+            seed,
+        )
+        .unwrap();
+    }
+}
+
+#[test]
+fn every_kind_has_a_case() {
+    for kind in Registry::standard().names() {
+        assert!(cases().iter().any(|(it, _)| it["kind"] == kind), "{kind}");
+    }
+}
+
+#[test]
+fn a_query_that_tests_nothing_fails() {
+    for (query, complaint) in [
+        (r#"{"filter": {"x": 2}}"#, "never matched"),
+        (r#"{"filter": {"y": 1}}"#, INDEX),
+    ] {
+        let (definition, documents) = (r#"{"kind": "btree", "fields": ["x"]}"#, [r#"{"y": 1}"#]);
+        let outcome = check_lifecycle(&Registry::standard(), definition, documents, [query], 1);
+
+        let failure = outcome.unwrap_err().to_string();
+        assert!(failure.contains(complaint), "{failure}");
+    }
+}
