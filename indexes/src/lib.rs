@@ -1,5 +1,6 @@
 //! Documents, queries and pluggable secondary indexes for the Terrace engine.
 
+pub mod advisor;
 pub mod constraint;
 pub mod document;
 mod error;
