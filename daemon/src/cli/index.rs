@@ -1,5 +1,7 @@
 //! The `index` commands.
 
+mod advice;
+
 use anyhow::{Context, Result};
 use indicatif::{HumanBytes, HumanCount};
 use serde::Deserialize;
@@ -42,6 +44,14 @@ pub(super) enum IndexCommand {
     Drop {
         #[command(flatten)]
         index: Named,
+        #[command(flatten)]
+        reporting: Reporting,
+    },
+    /// Propose indexes for the recent queries, and name those that nothing uses
+    #[command(after_help = "Example:\n  terrace index advise books")]
+    Advise {
+        /// The collection
+        collection: String,
         #[command(flatten)]
         reporting: Reporting,
     },
@@ -104,6 +114,16 @@ pub(super) fn run(command: IndexCommand) -> Result<()> {
         IndexCommand::Drop { index, reporting } => {
             reporting.client()?.delete(&index.path()?)?;
             reporting.print_dropped(&index.name)
+        }
+        IndexCommand::Advise {
+            collection,
+            reporting,
+        } => {
+            let reply = (reporting.client()?).get(&(collection_path(&collection)? + "/advice"))?;
+
+            reporting.print(&reply, || {
+                advice::print(&collection, &client::decode(&reply)?)
+            })
         }
     }
 }

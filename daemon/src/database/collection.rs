@@ -1,12 +1,15 @@
 //! One collection: its documents, its indexes, and the requests that they take.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use terrace_engine::{Durability, Engine, Record, Sequence};
+use terrace_indexes::advisor::{self, History};
 use terrace_indexes::plugin::{self, Interrupt};
 use terrace_indexes::query::{self, Limits, Watch};
 use terrace_indexes::segment::{Build, IndexSet};
 
+use super::advice::Advice;
 use super::changes::Changes;
 use super::description::{CollectionDescription, IndexDescription};
 use super::expiry::Expiry;
@@ -33,6 +36,7 @@ pub struct Collection {
     pub(super) horizon: Horizon,
     schema: Schema,
     limits: Limits,
+    history: History,
 }
 
 impl Collection {
@@ -48,6 +52,7 @@ impl Collection {
             lock: StripeLock::default(),
             blind_patches: UnderWay::default(),
             expiry: Expiry::default(),
+            history: History::default(),
             schema,
         }
     }
@@ -165,14 +170,23 @@ impl Collection {
         interrupt: &Interrupt,
         watch: &mut Watch,
     ) -> Result<Vec<u8>> {
-        Ok(query::run_watched(
-            &self.view_for_query()?,
-            &self.schema.key,
-            body,
-            &self.limits,
-            interrupt,
-            watch,
-        )?)
+        let (view, key) = (self.view_for_query()?, &self.schema.key);
+        let began = Instant::now();
+        let answer = query::run_watched(&view, key, body, &self.limits, interrupt, watch);
+        let answer = answer.map_err(Error::from);
+
+        // One that was given up on is in the greatest need of an index.
+        let failure = answer.as_ref().err().map(Error::kind);
+        if let None | Some(ErrorKind::TimedOut | ErrorKind::Cancelled) = failure {
+            let time = began.elapsed();
+            self.history.note(&view, body, watch.used(), time);
+        }
+        answer
+    }
+
+    /// The indexes that its recent queries call for, and those that none has used.
+    pub fn advice(&self, interrupt: &Interrupt) -> Result<Advice> {
+        Ok(advisor::advise(&self.indexes, &self.schema.key, &self.history, interrupt)?.into())
     }
 
     /// Starts to build an index from its JSON definition, or joins the build of the same one.

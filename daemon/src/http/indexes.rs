@@ -1,8 +1,9 @@
-//! Routes that list, create, describe and drop indexes.
+//! Routes that list, create, describe, drop and propose indexes.
 
 use hyper::StatusCode;
 use schemars::JsonSchema;
 use serde::Serialize;
+use terrace_indexes::plugin::Interrupt;
 
 use super::call::Call;
 use super::parameters::Wait;
@@ -37,6 +38,13 @@ pub(super) fn create(call: &Call<Wait>) -> Reply {
     };
 
     reply::with_status(status, &collection.index(name)?)
+}
+
+pub(super) fn advise(call: &Call) -> Reply {
+    let collection = call.collection()?;
+    let interrupt = Interrupt::after(call.shared.settings.load().server.query_timeout);
+
+    reply::ok(&call.while_connected(&interrupt, || collection.advice(&interrupt))?)
 }
 
 pub(super) fn drop(call: &Call) -> Reply {

@@ -22,6 +22,7 @@ use super::{
     metrics, openapi, queries,
 };
 use crate::backup::{Backups, Pruned, Taken, Verified};
+use crate::database::advice::Advice;
 use crate::database::{
     ArrayStatus, CollectionDescription, IndexDescription, Scrub, Status, Verification,
 };
@@ -37,6 +38,7 @@ const PURGE: &str = "/v1/collections/{collection}/delete";
 const EXPORT: &str = "/v1/collections/{collection}/export";
 const INDEXES: &str = "/v1/collections/{collection}/indexes";
 const INDEX: &str = "/v1/collections/{collection}/indexes/{index}";
+const ADVICE: &str = "/v1/collections/{collection}/advice";
 const BLOBS: &str = "/v1/collections/{collection}/blobs";
 const BLOB: &str = "/v1/collections/{collection}/blobs/{*name}";
 
@@ -184,6 +186,9 @@ fn of_indexes() -> Vec<Route> {
         Route::new(DELETE, INDEX, Write, Work(Lane::Upkeep, indexes::drop))
             .named("drop_index", "Drop an index, or stop its build")
             .gives(204, Nothing),
+        Route::new(GET, ADVICE, Read, Work(Lane::Query, indexes::advise))
+            .named("advise", "Propose indexes, and name the unused")
+            .gives(200, typed::<Advice>()),
     ]
 }
 
