@@ -6,6 +6,7 @@
 //! A write goes through `changes`, which checks the request, and `commit`, which takes `stripes`
 //! of the lock and hands one batch to the engine.
 
+pub mod advice;
 mod blobs;
 mod changes;
 mod collection;

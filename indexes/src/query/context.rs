@@ -15,7 +15,7 @@ const SAMPLED_SEGMENTS: u64 = 4;
 const ROUNDS_PER_CHECK: u64 = 16;
 
 /// The request's `use`.
-pub(super) enum Access {
+pub(crate) enum Access {
     /// The planner chooses.
     Auto,
     /// No index.

@@ -13,7 +13,7 @@ const MAX_AXES: usize = 32;
 /// Further than any two places on the Earth are apart.
 const AROUND_THE_EARTH_METERS: u32 = 41_000_000;
 
-pub(super) struct Near<'a> {
+pub(crate) struct Near<'a> {
     pub order: Order,
     /// The point as it was written.
     pub written: Json<'a>,

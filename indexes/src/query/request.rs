@@ -40,7 +40,7 @@ const MEMBERS: [&str; 12] = [
     "highlight",
 ];
 
-pub(super) struct Request<'a> {
+pub(crate) struct Request<'a> {
     /// Normalized.
     pub filter: Filter,
     /// The index and text of each `$search`, which tell one order by score from another.

@@ -21,7 +21,7 @@ const MAX_INDEXES: usize = 64;
 /// [`Admission`]. They must be valid JSON objects. The indexes follow by themselves.
 pub struct IndexSet {
     collection: Collection,
-    registry: Arc<Registry>,
+    pub(crate) registry: Arc<Registry>,
     keeper: Arc<Keeper>,
 }
 

@@ -1,15 +1,17 @@
 //! Runs Terrace beside its peers, checks their answers, and prints the ratios.
 //!
 //! Each comparison is a subcommand with a module of its own. They share `server`, which starts,
-//! meters and stops a process, and `embedded`, `report` and `target`.
+//! meters and stops a process, and `daemon`, `embedded`, `report` and `target`.
 
 mod all;
 mod array;
 mod chart;
+mod daemon;
 mod embedded;
 mod engine;
 mod events;
 mod interrupt;
+mod kinds;
 mod layouts;
 mod outcome;
 mod report;
@@ -37,6 +39,10 @@ enum Comparison {
     Scale(With<events::scale::Options>),
     /// Times `import` beside posting ready-made batches, and export, backup and restore.
     Files(With<events::Input>),
+    /// Times the events' queries under the advisor's indexes, beside the workload's own six.
+    Advice(With<events::Input>),
+    /// Builds an index of each kind, and times the queries that it is for beside a scan.
+    Kinds(With<kinds::Options>),
     /// Times reads with two disks of a 4+2 array missing, and the rebuild of one.
     Array(array::Options),
     /// Times writes, reads and scans under each layout, on uniform, skewed and ascending keys.
@@ -77,6 +83,8 @@ fn run(comparison: Comparison) -> anyhow::Result<()> {
         Comparison::EventsHost(options) => events::library::host::run(&options),
         Comparison::Scale(it) => events::scale::compare(&it.options, &it.setting)?.print(),
         Comparison::Files(it) => events::files::compare(&it.options, &it.setting)?.print(),
+        Comparison::Advice(it) => events::advice::compare(&it.options, &it.setting)?.print(),
+        Comparison::Kinds(it) => kinds::compare(&it.options, &it.setting)?.print(),
         Comparison::Array(options) => array::compare(&options),
         Comparison::Layouts(options) => layouts::compare(&options),
     }

@@ -6,7 +6,7 @@
 //! really has, at whether its next source still pays.
 
 mod candidates;
-pub(super) mod cost;
+pub(crate) mod cost;
 mod discover;
 mod key_ranges;
 mod normalize;

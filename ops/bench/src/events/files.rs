@@ -5,8 +5,9 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 
-use super::terrace::{BARE, Daemon, INDEXED, Terrace};
+use super::terrace::{BARE, INDEXED};
 use super::{Input, Instance, Workload, load};
+use crate::daemon::{Daemon, Terrace};
 use crate::outcome::Outcome;
 use crate::report::Better::{Higher, Lower};
 use crate::report::Report;

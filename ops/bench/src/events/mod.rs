@@ -2,11 +2,12 @@
 //!
 //! To add a peer, implement [`System`] and [`Instance`], and name it in [`SystemName`].
 
+pub mod advice;
 mod check;
 mod event;
 pub mod files;
 pub mod library;
-mod load;
+pub mod load;
 mod postgres;
 mod query;
 mod rekey;
@@ -32,11 +33,11 @@ use self::library::LibraryName;
 use self::load::Loader;
 pub use self::postgres::Options as PostgresOptions;
 use self::query::{Answer, Query};
-use self::terrace::Terrace;
 use self::trial::Trial;
 use self::variants::{Variant, Variants};
 pub use self::workload::Input;
 use self::workload::Workload;
+use crate::daemon::Terrace;
 use crate::outcome::Outcome;
 use crate::report::Report;
 use crate::server::Server;

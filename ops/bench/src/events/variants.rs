@@ -8,9 +8,9 @@ use anyhow::{Result, anyhow, ensure};
 use super::check::{Checker, check_count};
 use super::event::Event;
 use super::rekey::{self, Templates, fresh_key};
-use super::terrace::Terrace;
 use super::timing::Timings;
 use super::{Instance, System, Workload, load, rows};
+use crate::daemon::Terrace;
 use crate::report::Better::{Higher, Lower};
 use crate::report::Report;
 

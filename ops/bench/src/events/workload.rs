@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
+use super::Instance;
 use super::event::Events;
 use super::load::Loader;
 use super::query::{self, Shape};
-use super::{Instance, terrace};
-use crate::interrupt;
 use crate::setting::Setting;
+use crate::{daemon, interrupt};
 
 #[derive(Clone, clap::Args)]
 pub struct Input {
@@ -32,7 +32,7 @@ pub struct Input {
     pub(super) batch: NonZeroUsize,
 
     #[command(flatten)]
-    pub(super) terrace: terrace::Options,
+    pub(super) terrace: daemon::Options,
 }
 
 pub(super) struct Workload<'a> {
