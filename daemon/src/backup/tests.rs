@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use serde_json::{Value, json};
 use terrace_engine::disk::{Disk, SimulatedDisk, Verdict};
 use terrace_engine::{Durability, Engine, Options};
-use terrace_indexes::plugin::Interrupt;
+use terrace_indexes::plugin::{Interrupt, Registry};
 
 use super::*;
 use crate::database::{Condition, Database, Definition, Unfinished};
@@ -132,8 +132,10 @@ impl Place {
         backup: u64,
         progress: &Progress,
     ) -> Result<Restored> {
-        let sound = self.vault.examine(Some(backup), &Progress::default())?;
-        let array = Unfinished::begin(disks.to_vec(), 1, options(0))?;
+        let sound =
+            self.vault
+                .examine(Some(backup), &Registry::standard(), &Progress::default())?;
+        let array = Unfinished::begin(disks.to_vec(), 1, options(0), Registry::standard())?;
 
         self.vault.restore(sound, array, progress)
     }
@@ -395,7 +397,7 @@ fn a_restore_that_loses_power_at_any_step_is_whole_or_can_be_run_again() {
             Verdict::Proceed
         });
     }
-    drop(Unfinished::begin(shared(&simulated), 1, options(0)).unwrap());
+    drop(Unfinished::begin(shared(&simulated), 1, options(0), Registry::standard()).unwrap());
     (place.restore_onto(&shared(&simulated), 1, &Progress::default())).unwrap();
     simulated.iter().for_each(SimulatedDisk::stop_observing);
 
@@ -413,7 +415,7 @@ fn a_restore_that_loses_power_at_any_step_is_whole_or_can_be_run_again() {
                 );
                 whole += 1;
             }
-            Err(_) => drop(Unfinished::begin(disks, 1, options(0)).unwrap()),
+            Err(_) => drop(Unfinished::begin(disks, 1, options(0), Registry::standard()).unwrap()),
         }
     }
     assert!(whole > 0);

@@ -9,7 +9,7 @@ use terrace::database::{
 use terrace_engine::{Durability, Sequence};
 use terrace_indexes::plugin::Interrupt;
 
-use crate::documents::{self, INDEXES};
+use crate::documents::{self, INDEXES, RARER_INDEXES};
 use crate::model::{Documents, Edit};
 use crate::questions::{self, Test};
 use crate::record::count;
@@ -283,7 +283,11 @@ impl World {
         let Some((name, contents)) = self.rng.choice(&self.model.now) else {
             return;
         };
-        let (name, index) = (name.clone(), self.rng.choice(INDEXES).unwrap().to_owned());
+        let index = match self.rng.bool() {
+            true => self.rng.choice(INDEXES),
+            false => self.rng.choice(RARER_INDEXES),
+        };
+        let (name, index) = (name.clone(), index.unwrap().to_owned());
 
         if !contents.indexes.contains(&index) {
             self.edit(Edit::CreateIndex(name, index));

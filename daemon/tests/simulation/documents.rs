@@ -11,6 +11,18 @@ pub const WORDS: [&str; 8] = [
     "alder", "birch", "cedar", "elm", "fir", "hazel", "larch", "oak",
 ];
 pub const INDEXES: [&str; 5] = ["btree", "bitmap", "text", "rtree", "unique"];
+pub const RARER_INDEXES: [&str; 10] = [
+    "extendible",
+    "linear",
+    "partitioned_hash",
+    "radix",
+    "kdtree",
+    "quadtree",
+    "grid",
+    "zorder",
+    "interval",
+    "column",
+];
 const FIELDS: [&str; 7] = ["n", "tag", "body", "at", "code", "seen", "padding"];
 
 pub fn definition(index: &str) -> Value {
@@ -19,7 +31,11 @@ pub fn definition(index: &str) -> Value {
         "bitmap" => json!({"kind": "bitmap", "fields": ["tag"]}),
         "text" => json!({"kind": "text", "fields": ["body"]}),
         "rtree" => json!({"kind": "rtree", "fields": ["at"]}),
-        _ => json!({"kind": "btree", "fields": ["code"], "unique": true}),
+        "unique" => json!({"kind": "btree", "fields": ["code"], "unique": true}),
+        "extendible" | "linear" => json!({"kind": "hash", "fields": ["tag"], "scheme": index}),
+        "partitioned_hash" | "column" => json!({"kind": index, "fields": ["n", "tag"]}),
+        "radix" => json!({"kind": "radix", "fields": ["body"]}),
+        _ => json!({"kind": index, "fields": ["n", "code"]}),
     }
 }
 

@@ -18,16 +18,21 @@ pub enum Test {
     /// The square of this size, from this south-west corner.
     Square(f64, f64, f64),
     CodeBelow(u64),
+    Opening(&'static str),
+    /// Of `n` and of `code`.
+    BothBelow(u64, u64),
+    /// In the period from `n` to `code`.
+    Instant(u64),
 }
 
 impl Test {
     pub fn for_index(rng: &mut Rng, index: &str) -> Self {
         match index {
-            "btree" => {
+            "btree" | "column" => {
                 let least = rng.u64(..50);
                 Self::Range(least, least + rng.u64(..20))
             }
-            "bitmap" => Self::Tag(word(rng)),
+            "bitmap" | "extendible" | "linear" | "partitioned_hash" => Self::Tag(word(rng)),
             "text" => Self::Word(word(rng)),
             // Its edges lie between the points.
             "rtree" => Self::Square(
@@ -35,7 +40,10 @@ impl Test {
                 f64::from(rng.i8(-25..10)) + 0.5,
                 f64::from(rng.u8(5..30)),
             ),
-            _ => Self::CodeBelow(rng.u64(..200)),
+            "unique" => Self::CodeBelow(rng.u64(..200)),
+            "radix" => Self::Opening(word(rng)),
+            "interval" => Self::Instant(rng.u64(..100)),
+            _ => Self::BothBelow(rng.u64(..50), rng.u64(..200)),
         }
     }
 
@@ -48,6 +56,9 @@ impl Test {
                 json!({"at": {"$within": {"bbox": [west, south, west + size, south + size]}}})
             }
             Self::CodeBelow(end) => json!({"code": {"$lt": end}}),
+            Self::Opening(word) => json!({"body": {"$regex": format!("^{word}")}}),
+            Self::BothBelow(n, code) => json!({"n": {"$lt": n}, "code": {"$lt": code}}),
+            Self::Instant(at) => json!({"$overlaps": {"fields": ["n", "code"], "at": at}}),
         }
     }
 
@@ -67,6 +78,17 @@ impl Test {
                 })
             }
             Self::CodeBelow(end) => document["code"].as_u64().is_some_and(|code| code < end),
+            Self::Opening(word) => {
+                (document["body"].as_str()).is_some_and(|it| it.starts_with(word))
+            }
+            Self::BothBelow(n, code) => {
+                document["n"].as_u64().is_some_and(|it| it < n)
+                    && Self::CodeBelow(code).matches(document)
+            }
+            Self::Instant(at) => {
+                document["n"].as_u64().is_some_and(|from| from <= at)
+                    && document["code"].as_u64().is_none_or(|to| at < to)
+            }
         }
     }
 }

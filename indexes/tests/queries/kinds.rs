@@ -14,12 +14,67 @@ fn cases() -> Vec<(Value, Vec<Value>)> {
         count(json!({"$overlaps": {"fields": ["from", "to"], member: value}}))
     };
 
+    let equal = || {
+        vec![
+            count(json!({"x": 7.0})),
+            count(json!({"x": {"$in": [1, "7", null]}})),
+        ]
+    };
+    let space = |kind: &str| {
+        let near = json!({"fields": ["y", "x"], "point": [-20.5, 9]});
+        let queries = vec![
+            count(json!({"x": {"$gte": 5, "$lt": 20}, "y": {"$gt": -100.5}})),
+            count(json!({"x": 7})),
+            json!({"near": near, "limit": 40}),
+            json!({"near": near, "filter": {"x": {"$gt": 10}, "tag": "a"}, "count": true}),
+        ];
+        (json!({"kind": kind, "fields": ["x", "y", "from"]}), queries)
+    };
+
     vec![
+        space("grid"),
+        space("kdtree"),
+        space("quadtree"),
+        space("zorder"),
+        (
+            json!({"kind": "hash", "fields": ["x"], "scheme": "extendible"}),
+            equal(),
+        ),
+        (
+            json!({"kind": "hash", "fields": ["x"], "scheme": "linear"}),
+            equal(),
+        ),
+        (
+            json!({"kind": "partitioned_hash", "fields": ["x", "tag"]}),
+            vec![
+                count(json!({"x": 7})),
+                count(json!({"tag": "b"})),
+                count(json!({"x": 7, "tag": "b"})),
+            ],
+        ),
+        (
+            json!({"kind": "radix", "fields": ["url"]}),
+            vec![
+                count(json!({"url": {"$regex": "^https://example\\.com/1"}})),
+                count(json!({"url": {"$regex": "^https://example\\.com/.*7$"}})),
+            ],
+        ),
+        (
+            json!({"kind": "column", "fields": ["x", "y", "tag"]}),
+            vec![
+                count(json!({"x": {"$gte": 5}, "y": {"$lt": 0}})),
+                json!({"sort": ["-y"], "limit": 70}),
+                json!({"facets": ["x"], "limit": 0}),
+                json!({"limit": 0, "aggregate": {"group_by": ["tag"], "values": {
+                    "sum": {"sum": "y"}, "top": {"max": "x"}, "spread": {"histogram": "y", "interval": 250}}}}),
+            ],
+        ),
         (
             json!({"kind": "bitmap", "fields": ["tag"]}),
             vec![
                 count(json!({"tag": {"$ne": "a"}})),
                 json!({"filter": {"tag": {"$in": ["a", "b"]}}, "facets": ["tag"], "limit": 0}),
+                json!({"aggregate": {"group_by": ["tag"]}, "limit": 0}),
             ],
         ),
         (

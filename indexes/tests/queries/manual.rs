@@ -36,6 +36,16 @@ fn the_examples_of_places_run() {
     run_page(include_str!("../../../docs/places.md"));
 }
 
+#[test]
+fn the_examples_of_dimensions_run() {
+    run_page(include_str!("../../../docs/dimensions.md"));
+}
+
+#[test]
+fn the_examples_of_periods_run() {
+    run_page(include_str!("../../../docs/periods.md"));
+}
+
 fn run_page(page: &str) {
     let mut collections = HashMap::new();
     let mut reply = None;

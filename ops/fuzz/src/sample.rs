@@ -14,7 +14,7 @@ use terrace_indexes::query::{self, Limits};
 use terrace_indexes::segment::IndexSet;
 use terrace_indexes::{Error, Result};
 
-const INDEXES: [(&str, &str); 5] = [
+const INDEXES: [(&str, &str); 15] = [
     (
         "n",
         r#"{"kind": "btree", "fields": ["n", "s"], "include": ["c"]}"#,
@@ -26,10 +26,29 @@ const INDEXES: [(&str, &str); 5] = [
         r#"{"kind": "text", "fields": ["t", "s"], "language": "english"}"#,
     ),
     ("g", r#"{"kind": "rtree", "fields": ["g"]}"#),
+    (
+        "he",
+        r#"{"kind": "hash", "fields": ["s"], "scheme": "extendible"}"#,
+    ),
+    (
+        "hl",
+        r#"{"kind": "hash", "fields": ["a"], "scheme": "linear"}"#,
+    ),
+    (
+        "hp",
+        r#"{"kind": "partitioned_hash", "fields": ["n", "c"]}"#,
+    ),
+    ("ra", r#"{"kind": "radix", "fields": ["s"]}"#),
+    ("kd", r#"{"kind": "kdtree", "fields": ["n", "c"]}"#),
+    ("qu", r#"{"kind": "quadtree", "fields": ["n", "c"]}"#),
+    ("gr", r#"{"kind": "grid", "fields": ["n", "c"]}"#),
+    ("zo", r#"{"kind": "zorder", "fields": ["n", "c"]}"#),
+    ("in", r#"{"kind": "interval", "fields": ["c", "n"]}"#),
+    ("co", r#"{"kind": "column", "fields": ["n", "s", "a"]}"#),
 ];
 
 /// Between them they read every structure of every index.
-pub const QUERIES: [&str; 7] = [
+pub const QUERIES: [&str; 17] = [
     r#"{"filter": {"n": {"$gte": 3}}, "sort": ["-n"], "fields": ["c"], "limit": 5, "use": ["n"]}"#,
     r#"{"filter": {"a": {"$in": [1, "x", null]}}, "count": true, "limit": 5, "use": ["a"]}"#,
     r#"{"filter": {"c": {"$ne": 1}}, "facets": ["c"], "limit": 5, "use": ["c"]}"#,
@@ -37,6 +56,16 @@ pub const QUERIES: [&str; 7] = [
     r#"{"filter": {"g": {"$intersects": {"bbox": [0, 0, 9, 9]}}}, "count": true, "limit": 5, "use": ["g"]}"#,
     r#"{"near": {"field": "g", "point": [3, 3]}, "limit": 5, "use": ["g"]}"#,
     r#"{"filter": {"s": {"$regex": "^s1"}}, "count": true, "limit": 5, "use": "scan"}"#,
+    r#"{"filter": {"s": {"$in": ["s1", "s20"]}}, "limit": 5, "use": ["he"]}"#,
+    r#"{"filter": {"a": "x"}, "count": true, "limit": 5, "use": ["hl"]}"#,
+    r#"{"filter": {"c": 1}, "count": true, "limit": 5, "use": ["hp"]}"#,
+    r#"{"filter": {"s": {"$regex": "^s1"}}, "count": true, "limit": 5, "use": ["ra"]}"#,
+    r#"{"filter": {"n": {"$lt": 5}}, "near": {"fields": ["n", "c"], "point": [2, 1]}, "limit": 5, "use": ["kd"]}"#,
+    r#"{"filter": {"n": {"$lt": 5}}, "near": {"fields": ["n", "c"], "point": [2, 1]}, "limit": 5, "use": ["qu"]}"#,
+    r#"{"filter": {"n": {"$lt": 5}}, "near": {"fields": ["n", "c"], "point": [2, 1]}, "limit": 5, "use": ["gr"]}"#,
+    r#"{"filter": {"n": {"$lt": 5}}, "near": {"fields": ["n", "c"], "point": [2, 1]}, "limit": 5, "use": ["zo"]}"#,
+    r#"{"filter": {"$overlaps": {"fields": ["c", "n"], "at": 2}}, "count": true, "limit": 5, "use": ["in"]}"#,
+    r#"{"filter": {"n": {"$gt": 1}}, "sort": ["s"], "aggregate": {"group_by": ["a"], "values": {"v": {"sum": "n"}}}, "limit": 5, "use": ["co"]}"#,
 ];
 
 /// Each operand is a whole document.
