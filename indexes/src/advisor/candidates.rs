@@ -30,12 +30,6 @@ pub(super) fn is_preferred(definition: &Definition) -> bool {
     [BTREE, BITMAP, RTREE].contains(&&*definition.kind)
 }
 
-pub(super) fn serves_aggregates(definition: &Definition, fields: &[Path]) -> bool {
-    let has_all = fields.iter().all(|it| definition.fields.contains(it));
-
-    definition.kind == COLUMN && !fields.is_empty() && has_all
-}
-
 /// For one example of each shape, in their order and each once. Their kinds may yet refuse them.
 pub(super) fn list(examples: &[&Example<'_>], sample: &Sample<'_>) -> Vec<Definition> {
     let mut candidates = Candidates {
@@ -83,10 +77,7 @@ impl Candidates<'_> {
             let has_few_values = self.has_few_values(path);
             self.add(if has_few_values { BITMAP } else { COLUMN }, [path]);
         }
-        for period in &example.periods {
-            self.add(INTERVAL, period);
-        }
-        self.add(COLUMN, &example.aggregated);
+        self.add(COLUMN, example.request.aggregated().iter().map(|it| &it.0));
     }
 
     fn add_for_filter(&mut self, filter: &Filter, sorted: &[Path]) {
@@ -127,6 +118,9 @@ impl Candidates<'_> {
                 if self.has_few_values(path) {
                     self.add(BITMAP, [path]);
                 }
+            }
+            Filter::Overlaps(overlap) => {
+                self.add(INTERVAL, [&overlap.fields.from, &overlap.fields.to]);
             }
             Filter::Or(branches) => {
                 for branch in branches {

@@ -1,6 +1,5 @@
 //! How long one query would take with any choice of indexes, by the planner's cost model.
 
-use super::candidates::serves_aggregates;
 use super::example::Example;
 use super::routes::Routes;
 use super::sample::Sample;
@@ -33,8 +32,8 @@ pub(super) struct Forecast<'a> {
     walks: Vec<Walk>,
     /// For each facet, the trials that count it.
     counters: Vec<Vec<usize>>,
-    /// The trials that serve its aggregates.
-    aggregators: Vec<usize>,
+    /// For each field of its aggregate, the trials that hold the values.
+    holders: Vec<Vec<usize>>,
 }
 
 /// An index's way to give the order.
@@ -69,7 +68,7 @@ impl<'a> Forecast<'a> {
             order: (example.order.as_ref()).filter(|it| request.limit > 0 && !is_by_key(it)),
             walks: Vec::new(),
             counters: vec![Vec::new(); request.facet_paths().len()],
-            aggregators: Vec::new(),
+            holders: vec![Vec::new(); request.aggregated().len()],
         })
     }
 
@@ -101,9 +100,12 @@ impl<'a> Forecast<'a> {
             }
         }
 
-        if serves_aggregates(trial.definition, &self.example.aggregated) {
-            serves = true;
-            self.aggregators.push(trial.number);
+        let aggregated = self.example.request.aggregated().iter();
+        for ((path, detail), holders) in aggregated.zip(&mut self.holders) {
+            if trial.index.values(path, *detail).is_some() {
+                serves = true;
+                holders.push(trial.number);
+            }
         }
         Ok(serves)
     }
@@ -116,10 +118,9 @@ impl<'a> Forecast<'a> {
     }
 
     fn totals_nanos(&self, routes: &[Search], present: &[bool]) -> f64 {
-        let aggregated = &self.example.aggregated;
         let is_present = |trials: &Vec<usize>| trials.iter().any(|&it| present[it]);
 
-        if self.counters.is_empty() && aggregated.is_empty() {
+        if self.counters.is_empty() && self.holders.is_empty() {
             let count = |it: &Search| it.counting_nanos + self.reading_nanos(it, 1.0, false);
 
             return match self.example.request.count {
@@ -129,13 +130,12 @@ impl<'a> Forecast<'a> {
         }
 
         let by_documents = self.finding_nanos(routes, 1.0, true);
-        let has_aggregator = aggregated.is_empty() || is_present(&self.aggregators);
-        if !has_aggregator || !self.counters.iter().all(is_present) {
+        if !self.counters.iter().chain(&self.holders).all(is_present) {
             return by_documents;
         }
 
         let for_each_document = self.counters.len() as f64 * FACET_NANOS
-            + self.matching * aggregated.len() as f64 * AGGREGATE_NANOS;
+            + self.matching * self.holders.len() as f64 * AGGREGATE_NANOS;
         let by_indexes =
             self.finding_nanos(routes, 1.0, false) + self.sample.total * for_each_document;
 

@@ -124,10 +124,7 @@ fn propose(
     // An index that is being built counts, though no query has been timed with it.
     for (number, IndexStatus { definition, .. }) in existing.iter().enumerate() {
         let index = registry.define(definition)?;
-        ask(
-            &mut demands,
-            &Trial::new(number, definition, &*index, sample),
-        )?;
+        ask(&mut demands, &Trial::new(number, &*index, sample))?;
     }
 
     let examples = Vec::from_iter(shapes.iter().filter_map(|(.., examples)| examples.last()));
@@ -167,14 +164,14 @@ fn try_all(
         let Some(index) = if_valid(registry.define(&definition))? else {
             continue;
         };
-        let trial = Trial::new(first + candidates.len(), &definition, &*index, sample);
+        let trial = Trial::new(first + candidates.len(), &*index, sample);
         let served = ask(demands, &trial)?;
 
         if !served.is_empty() {
             candidates.push(Candidate {
                 number: trial.number,
                 price: trial.price()?,
-                definition: definition.clone(),
+                definition,
                 demands: served,
             });
         }

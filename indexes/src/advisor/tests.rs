@@ -57,7 +57,7 @@ impl Events {
             let key = format!("{:016x}", rng.u64(..));
             let place = [rng.f64() * 100.0, rng.f64() * 50.0];
             let event = json!({
-                "_id": key, "ts": number, "user": rng.u32(..100), "amount": rng.f64() * 1000.0,
+                "_id": key, "ts": number, "until": number + 5, "user": rng.u32(..100), "amount": rng.f64() * 1000.0,
                 "kind": rng.u8(..8), "country": rng.u8(..40), "note": "some words",
                 "location": {"type": "Point", "coordinates": place},
             });
@@ -136,6 +136,34 @@ fn in_box(rng: &mut Rng) -> Value {
 
 fn nearest(rng: &mut Rng) -> Value {
     json!({"near": {"field": "location", "point": [rng.u8(..100), 25]}, "limit": 10})
+}
+
+#[test]
+fn periods_points_and_aggregates_get_their_own_kinds() {
+    type Shape = fn(&mut Rng) -> Value;
+    let shapes: [(Shape, &str); 3] = [
+        (
+            |rng| count(json!({"$overlaps": {"fields": ["ts", "until"], "at": rng.u32(..9000)}})),
+            "interval [ts, until]",
+        ),
+        (
+            |rng| json!({"near": {"fields": ["ts", "amount"], "point": [rng.u32(..9000), 5]}, "limit": 3}),
+            "kdtree [ts, amount]",
+        ),
+        (
+            |_| {
+                json!({"limit": 0, "aggregate": {"group_by": ["kind"], "values": {
+                "sum": {"sum": "amount"}, "days": {"histogram": "ts", "interval": "day", "zone": "+01:00"}}}})
+            },
+            "column [kind, amount, ts]",
+        ),
+    ];
+
+    for (shape, expected) in shapes {
+        let mut events = Events::new(DOCUMENTS);
+        events.ask(3, shape);
+        assert_eq!(events.proposed(), [expected]);
+    }
 }
 
 #[test]

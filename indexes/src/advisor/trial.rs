@@ -10,13 +10,12 @@ use super::sample::Sample;
 use crate::Result;
 use crate::document::Document;
 use crate::ordinals::{Ordinal, Ordinals};
-use crate::plugin::{Component, Definition, Index, OrderedScan, Part, Selection};
+use crate::plugin::{Component, Index, OrderedScan, Part, Selection};
 
 /// It is built when a query first has a use for it.
 pub(super) struct Trial<'a> {
     /// Its place among all the indexes that are tried.
     pub number: usize,
-    pub definition: &'a Definition,
     pub index: &'a dyn Index,
     pub sample: &'a Sample<'a>,
     whole: OnceCell<Built>,
@@ -53,15 +52,9 @@ pub(super) struct Search {
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(
-        number: usize,
-        definition: &'a Definition,
-        index: &'a dyn Index,
-        sample: &'a Sample<'a>,
-    ) -> Self {
+    pub fn new(number: usize, index: &'a dyn Index, sample: &'a Sample<'a>) -> Self {
         Self {
             number,
-            definition,
             index,
             sample,
             whole: OnceCell::new(),

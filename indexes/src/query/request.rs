@@ -15,6 +15,7 @@ use super::projection::Projection;
 use crate::document::{Path, SortOrder};
 use crate::filter::Filter;
 use crate::json::{self, Json, Kind};
+use crate::plugin::Detail;
 use crate::plugin::Search;
 use crate::segment::{NamedIndex, View};
 use crate::{Error, Result};
@@ -52,7 +53,7 @@ pub(crate) struct Request<'a> {
     pub after: Option<Cow<'a, str>>,
     pub count: bool,
     pub facets: Option<Vec<Path>>,
-    pub aggregate: Option<Aggregate>,
+    pub(super) aggregate: Option<Aggregate>,
     pub access: Access,
     pub explain: bool,
     pub highlight: bool,
@@ -120,6 +121,11 @@ impl<'a> Request<'a> {
 
     pub fn facet_paths(&self) -> &[Path] {
         self.facets.as_deref().unwrap_or_default()
+    }
+
+    /// What its aggregate reads of each document.
+    pub fn aggregated(&self) -> &[(Path, Detail)] {
+        self.aggregate.as_ref().map_or(&[], |it| &it.inputs)
     }
 }
 

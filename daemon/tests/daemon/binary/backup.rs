@@ -56,7 +56,7 @@ fn reply(daemon: &Daemon, command: &[&str]) -> Value {
     serde_json::from_str(&succeeded(daemon.run(&[command, &["--json"]].concat()))).unwrap()
 }
 
-fn in_folder(vault: &TempDir) -> String {
+pub(super) fn in_folder(vault: &TempDir) -> String {
     format!(
         "[backup.targets]\nvault = \"file://{}\"\n",
         vault.path().display()

@@ -158,7 +158,8 @@ fn a_slow_query_is_logged_on_one_line_with_its_plan_as_text_or_json() {
 #[test]
 fn the_metrics_count_what_was_done_and_have_all_that_the_dashboard_the_alerts_and_the_manual_name()
 {
-    let daemon = Daemon::start("");
+    let vault = tempfile::tempdir().unwrap();
+    let daemon = Daemon::start(&backup::in_folder(&vault));
     let definition = r#"{"ttl": {"field": "time", "seconds": 1}}"#;
     daemon
         .call("PUT", "/v1/collections/things", definition)
@@ -170,6 +171,7 @@ fn the_metrics_count_what_was_done_and_have_all_that_the_dashboard_the_alerts_an
         "index", "create", "things", "by_n", "--kind", "btree", "--fields", "n",
     ]));
     succeeded(daemon.run(&["flush"]));
+    succeeded(daemon.run(&["backup", "vault"]));
     daemon.documents("things");
 
     let metrics = eventually("the disks' room", || {
@@ -177,6 +179,7 @@ fn the_metrics_count_what_was_done_and_have_all_that_the_dashboard_the_alerts_an
     });
     for line in [
         "terrace_documents_written_total 3",
+        "terrace_backup_failed{target=\"vault\"} 0",
         "terrace_query_duration_seconds_count 1",
         "terrace_collection_documents{collection=\"things\"} 3",
         "terrace_array_state{state=\"healthy\"} 1",

@@ -51,7 +51,7 @@ impl Expression {
             Filter::And(filters) => each(filters).map(Self::all),
             Filter::Or(filters) => each(filters).map(Self::Or),
             Filter::Not(filter) => Some(Self::Not(Box::new(Self::new(filter, field)?))),
-            Filter::Field { .. } | Filter::Search { .. } => {
+            Filter::Field { .. } | Filter::Overlaps(_) | Filter::Search { .. } => {
                 let sets = conditions(filter, field, Absence::Marked);
                 (!sets.is_empty()).then(|| Self::all(sets.into_iter().map(Self::Terms).collect()))
             }
