@@ -320,8 +320,10 @@ fn a_later_backup_mends_what_it_finds_missing_and_a_full_one_all() {
     let refusal = || place.prune(1).unwrap_err().to_string();
     fs::write(&data[1], "cut").unwrap();
     assert!(refusal().contains("nothing was pruned"));
-    fs::remove_file(&data[0]).unwrap();
+    fs::remove_file(&data[1]).unwrap();
     assert!(refusal().contains("is missing"));
+
+    fs::write(&data[0], "cut").unwrap();
     assert_eq!(place.take(&database).reused_bytes, 0);
     assert!(place.damaged().is_empty());
 

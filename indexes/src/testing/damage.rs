@@ -9,8 +9,8 @@ use super::selection::Offers;
 use super::{Checked, Failure, Harness};
 use crate::Result;
 use crate::filter::Filter;
-use crate::ordinals::OrdinalMap;
-use crate::plugin::{MergeInput, Order, Part, Sums};
+use crate::ordinals::{Ordinal, OrdinalMap};
+use crate::plugin::{Detail, MergeInput, Order, Part, Sums};
 
 impl Harness {
     /// Damages the root or a block of a component, `rounds` times over, and each time uses it in
@@ -68,6 +68,7 @@ impl Harness {
         let outcomes = [
             self.use_selection(part, &conjuncts),
             order.map_or(Ok(()), |order| self.use_order(part, order, &conjuncts)),
+            self.use_values(part),
             self.use_facet_and_constraint(part),
             self.use_merge(part),
             self.use_digest(part, &mut Sums::new(0..part.length, 1)),
@@ -101,6 +102,18 @@ impl Harness {
         if let Some(scan) = self.index.order(order, conjuncts) {
             let mut rows = scan.open(part, None)?;
             while rows.next()?.is_some() {}
+        }
+        Ok(())
+    }
+
+    fn use_values(&self, part: Part<'_>) -> Result<()> {
+        let fields = self.definition.fields.iter();
+
+        for values in fields.filter_map(|it| self.index.values(it, Detail::Distinct)) {
+            let mut reader = values.open(part)?;
+            for ordinal in part.live {
+                reader.read(Ordinal(ordinal))?;
+            }
         }
         Ok(())
     }

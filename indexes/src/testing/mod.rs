@@ -31,6 +31,7 @@ mod segments;
 mod selection;
 #[cfg(test)]
 mod tests;
+mod values;
 
 use std::collections::BTreeSet;
 use std::fmt;

@@ -222,3 +222,42 @@ fn the_demo_can_be_interrupted_and_run_again_without_two_disks() {
     });
     assert_eq!(statuses.collect::<Vec<_>>(), [200, 200]);
 }
+
+#[test]
+fn an_aggregate_prints_its_groups_and_then_its_histograms() {
+    let daemon = Daemon::start("");
+    daemon.call("PUT", "/v1/collections/sales", "").json(201);
+    let sales = r#"[{"shop": "a", "n": 2}, {"shop": "a", "n": 13}, {"shop": "b", "n": 4}]"#;
+    daemon
+        .call("POST", "/v1/collections/sales/docs", sales)
+        .json(200);
+
+    let aggregate = r#"{"group_by": ["shop"], "limit": 1,
+        "values": {"sum": {"sum": "n"}, "tens": {"histogram": "n", "interval": 10}}}"#;
+    let printed =
+        succeeded(daemon.run(&["query", "sales", "--limit", "0", "--aggregate", aggregate]));
+
+    let words = Vec::from_iter(printed.split_whitespace()).join(" ");
+    assert_eq!(
+        words,
+        "shop count sum a 2 15 shop tens count a 0 1 a 10 1 2 groups in all."
+    );
+}
+
+#[test]
+fn the_advice_names_an_index_that_no_query_has_used() {
+    let daemon = Daemon::start("");
+    daemon.call("PUT", "/v1/collections/things", "").json(201);
+    daemon
+        .call("POST", "/v1/collections/things/docs", r#"[{"a": 1}]"#)
+        .json(200);
+    for field in ["a", "b"] {
+        succeeded(daemon.run(&[
+            "index", "create", "things", field, "--kind", "hash", "--fields", field,
+        ]));
+    }
+    succeeded(daemon.run(&["query", "things", "--filter", r#"{"a": 1}"#, "--use", "a"]));
+
+    let printed = succeeded(daemon.run(&["index", "advise", "things"]));
+    assert!(printed.ends_with("No query has used: b\n"), "{printed}");
+}

@@ -1,6 +1,6 @@
 //! Holds `bitmap` to the evaluator, and checks that it spares the reading of documents where it can.
 
-use crate::plugin::Registry;
+use crate::plugin::{Detail, Registry};
 use crate::testing::generate::{self, seeded};
 use crate::testing::{Found, Harness};
 
@@ -26,6 +26,7 @@ fn filters_and_facets_agree_with_the_evaluator() {
 
         assert!(served > 30, "only {served} filters were served");
         assert!(harness.check_facet(field).unwrap());
+        assert!(harness.check_values(field, Detail::Distinct).unwrap());
         assert!(!harness.check_facet("rest").unwrap());
     }
 }

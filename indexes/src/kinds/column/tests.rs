@@ -61,6 +61,9 @@ fn filters_sorts_and_facets_agree_with_the_evaluator() {
                 .is_none()
         );
         assert!(fields.iter().all(|it| harness.check_facet(it).unwrap()));
+        for field in fields {
+            assert!(harness.check_values(field, Detail::Elements).unwrap());
+        }
         assert_eq!(harness.check_digest().unwrap(), 600);
     }
 }

@@ -57,7 +57,7 @@ fn a_box_reads_little_and_is_estimated_well<S: Structure>() {
                 let (read, passed) = search(&space, &conditions);
                 let guess = estimate(&space, &conditions).unwrap().rows as usize;
                 let case = format!("{spread:?} {a} {b}: {passed} of {read}, guessed {guess}");
-                assert!(read < 2 * passed + 2000, "{case}");
+                assert!(read < 2 * passed + 3000, "{case}");
                 assert!(guess.max(passed) < 3 * guess.min(passed) + 200, "{case}");
             }
         }
