@@ -1,7 +1,6 @@
 //! Integers and byte strings as every format writes them.
 //!
-//! Fixed-width integers are little-endian. A varint holds seven bits a byte, lowest first, and the
-//! top bit says that another byte follows. A byte string is its length as a varint, then its bytes.
+//! Their layout is in `docs/formats.md`.
 
 /// Stored bytes that do not follow their format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

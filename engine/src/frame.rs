@@ -1,13 +1,9 @@
 //! Checksummed records in an append-only file: the common ground of the log and the manifest.
 //!
-//! ```text
-//! frame = header_checksum:u32  payload_checksum:u64  length:u32  unsynced:u32  number:u64  payload
-//! ```
+//! A frame counts only in its own place, and says how much before it had been synced. That tells a
+//! torn tail from damage.
 //!
-//! Checksums are XXH3. That of the header covers the rest of the header, and is seeded by the file
-//! and the frame's offset, so a frame counts only in its own place. `unsynced` is how many bytes
-//! before the frame were not yet synced when it was written. That tells a torn tail from damage: a
-//! bad frame is damage if a later frame says that it had been synced.
+//! Its layout is in `docs/formats/frame.md`.
 
 use std::io;
 

@@ -1,10 +1,8 @@
 //! Updates: changes to a value that are stored without reading it, and applied later.
 //!
-//! ```text
-//! value of an update entry = operand:bytes+        oldest first
-//! ```
-//!
 //! Two operands need not compose into one, so they are kept in order until they meet their base.
+//!
+//! Its layout is in `docs/formats/log.md`.
 
 use std::fmt::Debug;
 use std::sync::Arc;

@@ -1,14 +1,9 @@
 //! The file that says which array a disk belongs to, and which member it is.
 //!
-//! It is text, so that an operator can read it. The checksum is the XXH3 of the lines above it. The
-//! same four lines follow again after an empty one, so that a bad bit does not cost the whole disk.
+//! It is text, so that an operator can read it, and says all twice, so that a bad bit does not cost
+//! the whole disk.
 //!
-//! ```text
-//! terrace disk, format 1
-//! array 5f0c8e1a9b7d4c3e8f6a2b1c0d9e8f7a
-//! member 3
-//! checksum 1a2b3c4d5e6f7a8b
-//! ```
+//! Its layout is in `docs/formats/label.md`.
 
 use std::io;
 

@@ -1,9 +1,10 @@
 //! The Reed-Solomon code: how parity follows from data, and lost data from what is left.
 //!
-//! Parity row `r` is the sum over data columns `c` of `coefficient(r, c)` times the column. The
-//! coefficients are the Cauchy matrix `1 / ((255 - r) + c)`, scaled so that its first row and column
-//! are ones. Every square part of such a matrix has an inverse, so any `data` columns of a stripe
-//! give the rest. The first parity is a plain exclusive or, and parity over one column is a copy.
+//! The coefficients are a Cauchy matrix, scaled so that its first row and column are ones. Every
+//! square part of such a matrix has an inverse, so any `data` columns of a stripe give the rest.
+//! The first parity is a plain exclusive or, and parity over one column is a copy.
+//!
+//! Its layout is in `docs/formats/striped-file.md`.
 
 use super::galois::{Factor, inverse, multiply};
 

@@ -1,14 +1,8 @@
 //! Where each sector of a striped file lies.
 //!
-//! A file's bytes fill sectors, and sectors fill the data columns of a stripe, one unit each.
-//! Column `c` of stripe `s` lies on `slots[(c + s) % width]`, so parity rotates. What one disk
-//! holds of a file is its shard. The last stripe's unit shrinks to just hold what is left; sectors
-//! past the file's end count as zeros, and are not stored.
+//! Parity rotates from stripe to stripe. What one disk holds of a file is its shard.
 //!
-//! ```text
-//! placement = geometry  slot:varint*
-//! geometry  = format:u8  number:varint  length:varint  parity:varint  unit_sectors:varint  width:varint
-//! ```
+//! Its layout is in `docs/formats/striped-file.md`.
 
 use std::ops::Range;
 

@@ -1,11 +1,8 @@
 //! The unit that is checksummed, verified and rebuilt.
 //!
-//! ```text
-//! sector = payload:4088 bytes  checksum:u64
-//! ```
+//! The checksum covers its place too, so a sector that was written to the wrong one reads as bad.
 //!
-//! The checksum is the payload's XXH3, exclusive-or a hash of the array, the file, the shard and the
-//! position. A sector that was written to the wrong place therefore reads as bad.
+//! Its layout is in `docs/formats/striped-file.md`.
 
 use twox_hash::XxHash3_64;
 

@@ -1,10 +1,8 @@
 //! Writes a striped file, one whole stripe at a time.
 //!
-//! After its last sector, each shard has a trailer by which it can be known without the manifest:
+//! After its last sector, each shard has a trailer by which it can be known without the manifest.
 //!
-//! ```text
-//! trailer = "TERRACE-SHARD"  file:u64  shard:u8  geometry  trailer_length:u32  checksum:u64
-//! ```
+//! Its layout is in `docs/formats/striped-file.md`.
 
 use std::sync::Arc;
 

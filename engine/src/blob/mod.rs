@@ -3,9 +3,7 @@
 //! A blob is a list of striped files, which hold its bytes as they came, and one manifest record.
 //! One edit swaps the record and the files, so a blob never passes through the log, L0 or a merge.
 //!
-//! ```text
-//! record = format:u8  version:varint  stamp:u64  content_type:bytes  count:varint  file:varint*
-//! ```
+//! Its layout is in `docs/formats/manifest.md`.
 
 mod catalog;
 mod writer;

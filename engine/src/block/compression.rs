@@ -1,8 +1,6 @@
 //! A block as a file holds it.
 //!
-//! ```text
-//! block = 0  bytes  |  1  length:varint  lz4 block  |  2  length:varint  zstd frame
-//! ```
+//! Its layout is in `docs/formats/block-file.md`.
 
 use std::cell::RefCell;
 use std::iter;

@@ -1,9 +1,8 @@
 //! A Bloom filter over the hashes of a few thousand keys.
 //!
-//! ```text
-//! filter = 0  lines                         see `lines.rs`
-//!        | the `bloomfilter` crate's layout, which begins with its version, 1, and has the seed
-//! ```
+//! The `bloomfilter` crate's bytes begin with its version, 1, which tells them from those of lines.
+//!
+//! Its layout is in `docs/formats/tree.md`.
 
 use std::borrow::Cow;
 

@@ -1,11 +1,6 @@
 //! A Bloom filter that keeps all of a key's bits in one line of the processor's cache.
 //!
-//! ```text
-//! lines = probes:u8  line+                  a line is 64 bytes, and bit 0 is the lowest of its first
-//! ```
-//!
-//! The upper half of a key's hash, times the number of lines and over 2^32, is its line. The lower
-//! half is multiplied by `STEP` once for each probe, and each product's top nine bits name a bit.
+//! Its layout is in `docs/formats/tree.md`.
 
 use super::KeyHash;
 use crate::codec::Malformed;

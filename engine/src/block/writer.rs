@@ -1,10 +1,8 @@
 //! Appends blocks, to memory or to a striped file.
 //!
-//! ```text
-//! file = block*  footer  footer_length:u32
-//! ```
+//! A file's footer says what the blocks are, so that it can be read without the manifest.
 //!
-//! The footer says what the blocks are, so that a file can be read without the manifest.
+//! Its layout is in `docs/formats/block-file.md`.
 
 use std::sync::Arc;
 

@@ -1,8 +1,6 @@
 //! What the engine keeps for one collection.
 //!
-//! ```text
-//! definition = name:bytes  followed:u8  has_operator:u8  [merge_operator:bytes]
-//! ```
+//! Its layout is in `docs/formats/manifest.md`.
 
 use std::mem;
 use std::sync::Arc;

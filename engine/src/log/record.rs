@@ -1,11 +1,6 @@
 //! What the manifest knows of a log, and how a log file begins.
 //!
-//! ```text
-//! record   = first:varint  count:varint  holder:varint*  sealed:u8  [length:varint  end:varint]
-//! log file = frame("TERRACE-LOG"  format:u8)  frame(batch)*  filler*
-//! ```
-//!
-//! A batch's frame is numbered by the sequence of its first entry.
+//! Its layout is in `docs/formats/log.md`.
 
 use crate::codec::{Decoder, Malformed, put_list, put_varint};
 use crate::frame::{self, Place};

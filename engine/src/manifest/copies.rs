@@ -1,8 +1,9 @@
 //! The `MANIFEST` file, of which every member has a copy.
 //!
-//! It is a series of [frames](crate::frame), numbered by epoch. The first holds every record, after
-//! `"TERRACE-MANIFEST"  format:u8`, and each later one holds one edit. To start afresh, a new file
-//! is written beside it and renamed over it.
+//! Edits are appended to it as [frames](crate::frame). To start afresh, a new file is written beside
+//! it and renamed over it.
+//!
+//! Its layout is in `docs/formats/manifest.md`.
 
 use std::io;
 use std::sync::Arc;

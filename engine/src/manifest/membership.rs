@@ -9,10 +9,7 @@
 //! of the new token. Only the second says who is absent. So a change that a crash cuts short on one
 //! disk neither overtakes those who go on, nor forgets an absence that the absentee has not heard of.
 //!
-//! ```text
-//! membership = parity:varint  next_slot:varint  count:varint  (slot:varint  absent:u8  leaving:u8  path:bytes)*
-//!              token:u64  count:varint  heard_of:u64*
-//! ```
+//! Its layout is in `docs/formats/manifest.md`.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;

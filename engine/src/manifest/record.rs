@@ -1,19 +1,6 @@
 //! The manifest's content: records by key, and changes to them.
 //!
-//! ```text
-//! changes = count:varint  (key  present:u8  [value:bytes])*
-//! key     = 0                                  membership
-//!         | 1                                  the next free id
-//!         | 2  file:varint                     a log
-//!         | 3  collection:varint               its definition
-//!         | 4  collection:varint               its shape
-//!         | 5  collection:varint  file:varint  the placement of one of its files
-//!         | 6  collection:varint  file:varint  what one of its run files holds
-//!         | 7  collection:varint  name:bytes   an attachment
-//!         | 8                                  when the last scrub ended, in Unix milliseconds
-//!         | 9  collection:varint  node:varint  a node of its buffer tree
-//!         | 10 collection:varint  name:bytes   a blob
-//! ```
+//! Its layout is in `docs/formats/manifest.md`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -1,11 +1,8 @@
 //! One file of a run: a tree over a range of keys, with one entry for each.
 //!
-//! ```text
-//! tree value = (sequence << 2 | kind):varint  value
-//! summary    = "TERRACE-RUN"  format:u8  root  first_key:bytes  last_key:bytes  tally  stamp:u64
-//! ```
+//! Its summary is the file's footer, and the manifest has a copy, so a start reads no run.
 //!
-//! The summary is the file's footer, and the manifest has a copy, so a start reads no run.
+//! Its layout is in `docs/formats/run.md`.
 
 use std::sync::Arc;
 

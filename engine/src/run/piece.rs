@@ -1,12 +1,9 @@
 //! The part of a file that belongs to a run.
 //!
-//! ```text
-//! piece = file:varint  0                                                          all of it
-//!       | file:varint  1  first:bytes  last:bytes  rank:varint  entries:varint
-//! ```
-//!
 //! Cutting a piece writes nothing. That is how a merge frees its inputs as it goes, how a node
 //! splits with its buffer, and how one child's share leaves a buffer.
+//!
+//! Its layout is in `docs/formats/shape.md`.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

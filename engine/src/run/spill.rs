@@ -1,11 +1,9 @@
 //! Large values, which lie in blocks of their own beside the tree.
 //!
-//! ```text
-//! spilled = length:varint  block:BlockRef*
-//! ```
+//! The leaf holds only a list of those. So leaves stay small, and a seek, a filter's false hit or a
+//! scan past a replaced value reads none of it.
 //!
-//! The leaf holds only that list. So leaves stay small, and a seek, a filter's false hit or a scan
-//! past a replaced value reads none of it.
+//! Its layout is in `docs/formats/run.md`.
 
 use crate::block::{BlockReader, BlockRef, BlockWriter};
 use crate::codec::{Decoder, Malformed, put_varint};

@@ -1,9 +1,6 @@
 //! What a run's file holds, in the few numbers by which merges are planned.
 //!
-//! ```text
-//! tally = puts:varint  put_bytes:varint  longest_put:varint  updates:varint  longest_update:varint
-//!         deletions:varint  stride:varint  count:varint  mark:bytes*  last_deletion:bytes
-//! ```
+//! Its layout is in `docs/formats/run.md`.
 
 use crate::codec::{Decoder, Malformed, put_bytes, put_list, put_varint};
 use crate::entry::Kind;

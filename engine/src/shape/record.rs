@@ -1,12 +1,7 @@
 //! A shape as the manifest holds it. Each node is a record of its own, so that an edit has only
 //! those that it changes.
 //!
-//! ```text
-//! shape  = flushed:varint  layout:u8  (0  count:varint  runs*  |  1  root:varint)
-//! layout = 0 stepped | 1 leveled | 2 buffer tree, pushing to the fullest | 3 pushing to all
-//! node   = runs  count:varint  (start:bytes  child:varint)*
-//! runs   = count:varint  (count:varint  piece*)*
-//! ```
+//! Its layout is in `docs/formats/shape.md`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

@@ -1,9 +1,6 @@
 //! Pointers to nodes: the values of inner nodes, and the root.
 //!
-//! ```text
-//! child = rank:varint  block:BlockRef  has_filter:u8  [filter:BlockRef]
-//! root  = entries:varint  [height:u8  child]            nothing more when the tree is empty
-//! ```
+//! Its layout is in `docs/formats/tree.md`.
 
 use crate::block::BlockRef;
 use crate::codec::{Decoder, Malformed, put_varint};

@@ -1,14 +1,10 @@
-//! The layout of one node, leaf or inner.
-//!
-//! ```text
-//! node    = key*  value*  restart*  values_start:u32  entries:u32  restart_shift:u8
-//! key     = shared:varint  suffix_length:varint  value_length:varint  suffix
-//! restart = key_offset:u32  value_offset:u32          one for every 2^restart_shift entries
-//! ```
+//! Writes and searches one node, leaf or inner.
 //!
 //! A key stores only what differs from the key before it, except at a restart, where it is whole.
 //! A search bisects the restarts and then walks. Keys lie apart from values, so the walk touches
 //! few cache lines and a compressor sees like beside like.
+//!
+//! Its layout is in `docs/formats/tree.md`.
 
 use std::cmp::Ordering;
 use std::ops::Range;

@@ -1,8 +1,6 @@
 //! Writes that take effect together, gathered in the form in which they are logged.
 //!
-//! ```text
-//! batch = ((collection << 2 | kind):varint  key:bytes  value:bytes)*
-//! ```
+//! Its layout is in `docs/formats/log.md`.
 
 use crate::codec::{Decoder, Malformed, put_bytes, put_varint};
 use crate::entry::{Entry, Kind};
