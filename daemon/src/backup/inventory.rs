@@ -1,4 +1,6 @@
-//! What one backup consists of. It is stored as JSON, with these names.
+//! What one backup consists of. It is stored as JSON, so the names of these fields must not change.
+//!
+//! Its layout is in `docs/formats/backup.md`.
 
 use std::collections::BTreeMap;
 use std::io;

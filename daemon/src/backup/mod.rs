@@ -1,12 +1,8 @@
 //! Backups: taking, listing, verifying, pruning and restoring them.
 //!
-//! ```text
-//! backups/NUMBER   one backup's inventory, written last
-//! data/NAME        the writes of one run file, or a stretch of a blob; shared by all that need it
-//! ```
-//!
-//! A backup holds writes, not trees, and of an index only its definition. So it is small, depends on
-//! no format of the array, and a restore builds all else anew under its own settings.
+//! A backup holds writes, not trees, and of an index only its definition. So it is small, shares only
+//! keys, documents and patches with the array's formats, and a restore builds all else anew under its
+//! own settings.
 //!
 //! | File | Job |
 //! |---|---|
@@ -14,6 +10,8 @@
 //! | `object`, `writes`, `inventory` | The formats. |
 //! | `take`, `verify`, `prune`, `restore` | The operations on a [`Vault`]. |
 //! | `roster` | A daemon's operations under way, and how its last backups went. |
+//!
+//! Its layout is in `docs/formats/backup.md`.
 
 mod bucket;
 mod inventory;

@@ -1,13 +1,8 @@
 //! What every object of a backup is wrapped in.
 //!
-//! ```text
-//! object  = skip(header)  zstd_frame  skip(checksum:u64)
-//! header  = "TERRACE-BACKUP"  format:u8  name
-//! skip(x) = 0x184D2A50:u32  length_of_x:u32  x
-//! ```
+//! The header has the object's name, which tells one that lies in another's place.
 //!
-//! The checksum is the XXH3 of the header's frame and the content's. The name tells an object that
-//! lies in another's place. `zstd -d` passes over both, and prints the content.
+//! Its layout is in `docs/formats/backup.md`.
 
 use std::hash::Hasher;
 use std::io::{self, BufRead, BufReader, Read, Write};

@@ -1,11 +1,6 @@
 //! The content of a layer's object.
 //!
-//! ```text
-//! content = (effect:u8  key_length:u16  value_length:u32  key  value)*
-//! effect  = 0 put | 1 delete | 2 update
-//! ```
-//!
-//! Keys and values are as the engine has them: an encoded key, and a document or a patch.
+//! Its layout is in `docs/formats/backup.md`.
 
 use std::io::{self, BufRead, Read, Write};
 

@@ -1,8 +1,6 @@
 //! Blind patches: how they are stored as the engine's updates, and when a write may use them.
 //!
-//! ```text
-//! operand = bare:bytes  patch        `bare` is the document that has only its key
-//! ```
+//! Its layout is in `docs/formats/documents.md`.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 

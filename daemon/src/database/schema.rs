@@ -1,7 +1,9 @@
 //! What is fixed when a collection is created, and how the catalog stores it.
 //!
 //! The catalog entry is an attachment of the engine's collection, so one manifest edit creates or
-//! drops both. It is a version byte, 1, followed by the [`Schema`] as a JSON object.
+//! drops both. It has the [`Schema`] as JSON, so the names of those fields must not change.
+//!
+//! Its layout is in `docs/formats/documents.md`.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

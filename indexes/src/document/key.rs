@@ -1,6 +1,6 @@
 //! Primary keys, as bytes that the engine keeps in the right order.
 //!
-//! A string key is its UTF-8. An integer key is 8 bytes, big-endian, with the sign bit flipped.
+//! Its layout is in `docs/formats/documents.md`.
 
 use std::fmt;
 

@@ -1,24 +1,10 @@
 //! Encodes JSON values as bytes that compare as the values do in MongoDB.
 //!
 //! Equal values give equal bytes, and no encoding is a prefix of another, so encodings can be
-//! joined into composite keys, and inverted to descend. Indexes store them: the layout is part of
-//! their formats.
+//! joined into composite keys, and inverted to descend. Indexes store them, so a change here is a
+//! change of their formats.
 //!
-//! | First byte | Value | Then |
-//! |---|---|---|
-//! | `02` to `04` | no value, but marks that sort below all values | |
-//! | `08` | null | |
-//! | `10` | a number of -2^64 or less | `float` |
-//! | `16` to `1f` | a negative number | `whole` in 9 to 0 bytes; if that is odd, `float` |
-//! | `20` to `29` | any other below 2^64 | `whole` in 0 to 9 bytes; if that is odd, `float` |
-//! | `2f` | a number of 2^64 or more | `float` |
-//! | `40` | a string | each byte of its UTF-8 plus one, then `00` |
-//! | `50` | an object | for each member its value's type, name and value, then `00` |
-//! | `60` | an array | its elements, then `00` |
-//! | `70`, `71` | false, true | |
-//!
-//! `whole` is twice the number's floor, plus one if it has a fraction: the low bytes of its two's
-//! complement, big-endian. `float` is the 8 bytes of the `f64`, changed so that they sort.
+//! Its layout is in `docs/formats/values.md`.
 
 use std::ops::Range;
 

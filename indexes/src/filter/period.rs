@@ -1,15 +1,9 @@
 //! Periods between two numbers or two times, as integers that compare exactly.
 //!
-//! Indexes store these *points*, so the layout is part of their formats.
-//!
-//! | Point | Stands for |
-//! |---|---|
-//! | `float << 11 \| rest` | a number: the greatest `f64` not above it, changed so that it sorts, and what an integer has beyond that |
-//! | `2^127 - 1` | the end of a period of numbers that never ends |
-//! | `2^127 + (seconds + 2^36) * 10^24 + fraction` | a time, in Unix seconds |
-//! | `2^128 - 1` | the end of a period of times that never ends |
-//!
+//! Indexes store these *points*, so a change here is a change of their formats.
 //! All numbers lie below all times, so no period of one type meets a period of the other.
+//!
+//! Its layout is in `docs/formats/interval.md`.
 
 use crate::document::{Document, Path, Rfc3339};
 use crate::json::{Json, Number};

@@ -1,16 +1,11 @@
 //! The durable part of the state, as attachments in the engine's manifest.
 //!
-//! ```text
-//! "segments"     = format:u8  through:varint  next_index:varint  count:varint  index:varint*  count:varint  file:varint*
-//! "index/INDEX"  = name:bytes  ready:u8  definition:bytes        the definition is JSON
-//! "segment/FILE" = the segment's description
-//! "dead/FILE"    = a Roaring bitmap of its dead ordinals; absent when it has none
-//! ```
-//!
 //! The index with the empty name is that of [times].
 //!
 //! The stored segments cover the writes up to `through`. Their dead ordinals may reflect later
 //! writes too: the engine makes those durable first, and a start indexes them again from the log.
+//!
+//! Its layout is in `docs/formats/segment.md`.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

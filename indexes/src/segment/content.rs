@@ -1,13 +1,6 @@
 //! What one segment consists of, and how it is described in its file's footer and in the manifest.
 //!
-//! ```text
-//! footer    = "TERRACE-SEGMENT"  format:u8  level:u8  has_waste:u8  keys  count:varint  component*
-//! keys      = root:TreeRoot  first:bytes  last:bytes
-//! component = index:varint  file:varint  root:bytes  size:varint  has_skipped:u8  [skipped:BlockRef]
-//! ```
-//!
-//! A component's `file` is 0 where it lies in the segment's own file. An index that was created
-//! later has a file for each segment. The `skipped` block is a Roaring bitmap of ordinals.
+//! Its layout is in `docs/formats/segment.md`.
 
 use std::sync::Arc;
 

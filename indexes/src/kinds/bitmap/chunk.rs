@@ -1,12 +1,9 @@
 //! A chunk: those of a term's ordinals that share their high 16 bits.
 //!
-//! ```text
-//! chunk = high:varint  count:varint  low:u16*      for a count of up to 32, ascending
-//!       | high:varint  count:varint  roaring       the portable Roaring format, with one container
-//! ```
-//!
 //! A container is a sorted array, a plain bitmap or a list of runs, whichever is smallest, so a
 //! chunk takes at most 8 KiB. The short form spares rare values Roaring's header and allocations.
+//!
+//! Its layout is in `docs/formats/bitmap.md`.
 
 use terrace_engine::codec::{Decoder, Malformed, put_varint};
 

@@ -1,13 +1,9 @@
 //! A `bitmap`'s data in one segment, and the writer that builds and merges share.
 //!
-//! ```text
-//! root = version:u8  has_several:u8  dictionary  chunks:tree
-//! ```
+//! The [dictionary](crate::kinds::dictionary) leads from terms to positions, under which lie
+//! the [chunks](chunk).
 //!
-//! The version is 1. The [dictionary](crate::kinds::dictionary) leads from terms to positions, one
-//! for each ordinal of the term. `chunks` maps the position of a [chunk]'s first
-//! ordinal, as 8 big-endian bytes, to the chunk. `has_several` says that some document may have more
-//! than one term.
+//! Its layout is in `docs/formats/bitmap.md`.
 
 use std::ops::Range;
 

@@ -1,14 +1,8 @@
 //! The ordinals of a `btree`'s entries, bit-packed in order of position.
 //!
-//! The column is a tree from page numbers, as 8 big-endian bytes, to pages of 128 ordinals:
+//! A key that most documents share costs two or three bits an entry.
 //!
-//! ```text
-//! page = width:u8         packed       any ordinals
-//!      | 80+width:u8  first:varint  packed       ascending ordinals, as differences
-//! ```
-//!
-//! `packed` is `16 * width` bytes in the layout of `BitPacker4x`. The last page is filled up with
-//! its last ordinal. A key that most documents share costs two or three bits an entry.
+//! Its layout is in `docs/formats/btree.md`.
 
 use std::ops::Range;
 

@@ -1,14 +1,9 @@
 //! A `btree`'s data in one segment, and the writer that builds and merges share.
 //!
-//! ```text
-//! root = version:u8  several:varint  has_overflow:u8  dictionary  column:tree  rows:tree
-//! ```
+//! The [dictionary](crate::kinds::dictionary) leads from keys to positions. The
+//! [column](super::column) has the ordinal at each, and `rows` its [covered](super::covered) members.
 //!
-//! The version is 1. The [dictionary](crate::kinds::dictionary) leads from keys to positions, and
-//! the [column](super::column) has the ordinal at each, ascending within a key. With `include`,
-//! `rows` maps each position, as 8 big-endian bytes, to the document's [covered](super::covered)
-//! members or to nothing; without, it is empty. `several` has a bit for each field, the first lowest,
-//! in which some document may have more than one term.
+//! Its layout is in `docs/formats/btree.md`.
 
 use terrace_engine::block::{BlockReader, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed, put_varint};

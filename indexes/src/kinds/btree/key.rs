@@ -1,15 +1,11 @@
 //! The keys of a `btree`.
 //!
-//! ```text
-//! key = term*         one for each field: the only key of its documents
-//!     | term* 01      the same, for documents that have several keys
-//!     | 01 term       overflow: a term of the first field alone
-//! ```
-//!
 //! A document has a key for each combination of its fields' [terms], with an
 //! absent field filed as null. Arrays in two fields multiply, so a document whose keys would far
 //! outweigh it gets overflow keys instead. Those make it a candidate wherever its first field
 //! matches, and the evaluator decides.
+//!
+//! Its layout is in `docs/formats/btree.md`.
 
 use crate::kinds::terms::{self, Terms};
 

@@ -1,11 +1,6 @@
 //! What a column holds for one ordinal.
 //!
-//! ```text
-//! entry = 01          no document has this ordinal
-//!       | 03          the value is not held: it is long, or the path goes through an array
-//!       | 04          the field is absent
-//!       | encoding    any value but a number that a double holds exactly, in at most 256 bytes
-//! ```
+//! Its layout is in `docs/formats/column.md`.
 
 use terrace_engine::codec::Malformed;
 

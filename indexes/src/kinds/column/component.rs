@@ -1,12 +1,6 @@
 //! A `column` index in one segment: pages, and a B+-tree of their summaries.
 //!
-//! ```text
-//! root = format:u8  directory:TreeRoot
-//! key  = column:u8  group:u32 (big-endian)       a group is the ordinals from group × 1,024 on
-//! ```
-//!
-//! The values are [summaries](super::summary), which lead to [pages](super::page). A group in which no
-//! document lies has neither.
+//! Its layout is in `docs/formats/column.md`.
 
 use terrace_engine::block::BlockReader;
 use terrace_engine::codec::{Decoder, Malformed};

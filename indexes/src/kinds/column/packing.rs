@@ -1,8 +1,6 @@
 //! Whole numbers in as few bits each as the greatest needs.
 //!
-//! ```text
-//! packed = width:u8  bits      count × width of them, lowest first, filled up to a byte
-//! ```
+//! Its layout is in `docs/formats/column.md`.
 
 use terrace_engine::codec::{Decoder, Malformed};
 

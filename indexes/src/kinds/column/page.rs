@@ -1,14 +1,8 @@
 //! The cells of one column for up to 1,024 consecutive ordinals.
 //!
-//! ```text
-//! page    = slots:varint  count:varint  entry:bytes*  codes:packed  numbers
-//! numbers = 0                                    there are none
-//!         | 1  f64*                              one for each slot
-//!         | 2  digits:u8  least:u64  packed      each is (least + packed) / 10^digits
-//! ```
+//! The slot of an entry repeats some number, so that it widens nothing.
 //!
-//! The entries ascend. A slot's code is 0 for a number, and else its entry's position, from 1. The
-//! slot of an entry repeats some number, so that it widens nothing.
+//! Its layout is in `docs/formats/column.md`.
 
 use std::ops::Range;
 

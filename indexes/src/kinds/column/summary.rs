@@ -1,9 +1,6 @@
 //! What is known of a page without reading it.
 //!
-//! ```text
-//! summary = page:BlockRef  flags:u8  [least:f64  greatest:f64]  [least:bytes  greatest:bytes]
-//! flags   = 1 has numbers | 2 has other values that are no arrays | 4 has absent | 8 has arrays or unheld
-//! ```
+//! Its layout is in `docs/formats/column.md`.
 
 use terrace_engine::block::BlockRef;
 use terrace_engine::codec::{Decoder, Malformed, put_bytes, put_u64};

@@ -2,14 +2,9 @@
 //!
 //! Entries are numbered in the order of their keys, and kept elsewhere under those *positions*. So
 //! a range of keys is one range of positions, which two seeks find and a subtraction counts.
+//! Where no key repeats, values take no space.
 //!
-//! ```text
-//! root  = entries:varint  tree
-//! value = [ repeats_before:varint [ repeats:varint ] ]          zeros at the end are left out
-//! ```
-//!
-//! A key has `repeats + 1` entries, from the position `rank + repeats_before` on. Where no key
-//! repeats, values take no space.
+//! Its layout is in `docs/formats/btree.md`.
 
 mod merge;
 mod verify;

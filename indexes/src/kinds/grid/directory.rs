@@ -1,15 +1,6 @@
-//! The directory of a grid file. Format version 1:
+//! The directory of a grid file.
 //!
-//! ```text
-//! top    = levels:bytes  head:block                the axis of each bit of a cell's number
-//! head   = cut:u64*  { before:u32  page:block }    each `page` is padded to 16 bytes
-//! page   = { before:u32  bucket:u16 }  bucket*     256 cells, or all that the grid has
-//! bucket = summary  height:u8  block               a leaf, or the top of a k-d-B tree
-//! ```
-//!
-//! `before` counts the points in earlier pages or buckets. A cell names its bucket by where that
-//! starts in the page, or has 0 for none; no bucket spans pages. Roots, summaries and leaves are
-//! laid out in `space`.
+//! Its layout is in `docs/formats/points.md`.
 
 use terrace_engine::block::{BlockReader, BlockRef, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed, put_bytes, put_u32, put_u64};

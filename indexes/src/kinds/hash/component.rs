@@ -1,4 +1,6 @@
-//! Reads a `hash` component, whose layout is in [`writer`](super::writer).
+//! Reads a `hash` component.
+//!
+//! Its layout is in `docs/formats/hash.md`.
 
 use terrace_engine::block::{BlockReader, BlockRef};
 use terrace_engine::codec::{Decoder, Malformed};

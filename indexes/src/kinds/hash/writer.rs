@@ -1,17 +1,10 @@
 //! Writes a `hash` component, for builds and merges alike.
 //!
-//! ```text
-//! root = version:u8  scheme:u8  overflow:table  directory:table  lists
-//! ```
-//!
-//! The version is 1. The scheme is 0 for extendible and 1 for linear. The directory has
-//! 2^level + split slots, which gives its [shape](super::shape), and each names a primary page.
-//! [Tables and pages](crate::kinds::hashing) and [lists](crate::kinds::postings) are described with
-//! their code. A key is the XXH3-64 of a term, and the term.
-//!
 //! The shape has to be chosen before the first page, when a merge cannot know how many distinct
 //! terms will survive. But hashes are uniform and come in order, so the share of all hashes that the
 //! first keys span tells the size of the rest, to a few percent.
+//!
+//! Its layout is in `docs/formats/hash.md`.
 
 use std::ops::RangeInclusive;
 

@@ -1,14 +1,6 @@
 //! A page of a bucket.
 //!
-//! ```text
-//! page = depth:u8  next:varint  count:varint  hash:u64*  end:u16*  body*
-//! body = terms:bytes  list
-//! ```
-//!
-//! `depth` is the bucket's local depth. `next` is 0, or one more than the number of the overflow
-//! page in which the bucket goes on. Keys ascend through the whole chain, and each has a hash, the
-//! end of its body among the bodies, and a [list](crate::kinds::postings). The layout is part of the
-//! formats of both kinds.
+//! Its layout is in `docs/formats/hash.md`.
 
 use terrace_engine::block::Block;
 use terrace_engine::codec::{Decoder, Malformed, put_bytes, put_u64, put_varint};

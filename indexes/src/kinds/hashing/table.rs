@@ -1,13 +1,8 @@
 //! A paged array of block references, in which a slot is found by arithmetic alone.
 //!
-//! ```text
-//! table = length:varint  [ top:block ]            no block if the length is 0
-//! page  = width:u8  slot*                         256 slots, or fewer in the last page of a level
-//! slot  = block  00*                              `width` bytes
-//! ```
+//! A table of one slot takes no page, and one of 65,536 is read in two steps.
 //!
-//! The pages of one level are the slots of the next, up to the level that has a single slot, which
-//! is `top`. So a table of one slot takes no page, and one of 65,536 is read in two steps.
+//! Its layout is in `docs/formats/hash.md`.
 
 use terrace_engine::block::{BlockReader, BlockRef, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed, put_varint};

@@ -1,24 +1,6 @@
-//! The data of an `interval` index in one segment.
+//! The data of an `interval` index in one segment: a tree of [`Period`]s for each [`Sorting`].
 //!
-//! ```text
-//! root   = version:u8 (1)  tree  tree       by length, and by group
-//! tree   = 00                               empty
-//!        | levels:u8  branch                of one row: the top node, a leaf if levels is 1
-//! branch = table  block*                    a row and a reference for each child
-//! leaf   = table                            a row for each entry
-//! table  = rows:varint  column*
-//! column = base:bytes  step:bytes  width:u8  multiple*      a value is base + step * multiple
-//! ```
-//!
-//! `base` and `step` are little-endian without trailing zeros, and a multiple has `width` bytes.
-//!
-//! | Table | Columns |
-//! |---|---|
-//! | leaf | lane, start, end, ordinal |
-//! | branch | least and greatest lane, start and end; number of entries |
-//!
-//! Starts and ends are the points of a [`Period`]. Entries are in order of lane, start and ordinal.
-//! The lanes are those of [`Sorting`].
+//! Its layout is in `docs/formats/interval.md`.
 
 use terrace_engine::block::BlockReader;
 use terrace_engine::codec::{Decoder, Malformed};

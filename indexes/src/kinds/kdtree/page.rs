@@ -1,12 +1,8 @@
-//! The region pages of a k-d-B tree. Format version 1:
+//! The region pages of a k-d-B tree.
 //!
-//! ```text
-//! top  = height:u8  block
-//! page = pointer*                     1 to 32, to blocks whose height is one less
-//! ```
+//! The buckets of `grid` are such trees, so this is part of its format too.
 //!
-//! A block of height 0 is a leaf. Roots, pointers and leaves are laid out in `space`. The buckets
-//! of `grid` are such trees, so this is part of its format too.
+//! Its layout is in `docs/formats/points.md`.
 
 use terrace_engine::block::{BlockReader, BlockRef, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed};

@@ -1,7 +1,6 @@
 //! Codes: 64 bits that interleave the hashes of one term from each field.
 //!
-//! With n fields, each gives the first 64 / n bits of its term's hash. Counting from the top, bit i
-//! of field f is bit i * n + f of the code. Bits that are left over are zero.
+//! Its layout is in `docs/formats/hash.md`.
 
 use crate::kinds::hashing::hash_of;
 

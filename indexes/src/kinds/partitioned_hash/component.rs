@@ -1,4 +1,6 @@
-//! Reads a `partitioned_hash` component, whose layout is in [`writer`](super::writer).
+//! Reads a `partitioned_hash` component.
+//!
+//! Its layout is in `docs/formats/hash.md`.
 
 use terrace_engine::block::{Block, BlockReader, BlockRef};
 use terrace_engine::codec::{Decoder, Malformed};

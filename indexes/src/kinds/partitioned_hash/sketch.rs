@@ -1,13 +1,10 @@
 //! A sketch of how each field's terms are spread, from which a partial match is estimated.
 //!
-//! ```text
-//! sketch = field*
-//! field  = distinct:varint  median:varint  cell:u32*256
-//! ```
-//!
 //! A cell counts the entries whose term's hash starts with its number. What it has above the median
 //! cell is put down to the term that is asked for, which shows up common terms. The rest is shared
 //! among the terms that a cell has on average, of about `distinct` in all.
+//!
+//! Its layout is in `docs/formats/hash.md`.
 
 use terrace_engine::codec::{Decoder, Malformed, put_u32, put_varint};
 

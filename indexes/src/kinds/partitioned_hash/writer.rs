@@ -1,15 +1,6 @@
 //! Writes a `partitioned_hash` component, for builds and merges alike.
 //!
-//! ```text
-//! root   = version:u8  wild:u8  overflow:table  directory:tree  [ sketch:block ]  lists
-//! bucket = depth:u8  primary:block
-//! ```
-//!
-//! The version is 1. Bit f of `wild` says that some key has the wildcard for field f. The directory
-//! maps the last code of each bucket that is not empty, as 8 big-endian bytes, to the bucket. There
-//! is a [sketch](super::sketch) if there are more than two buckets.
-//! [Tables and pages](crate::kinds::hashing) and [lists](crate::kinds::postings) are described with
-//! their code. A key is a [code](super::code), and then a term or the wildcard for each field.
+//! Its layout is in `docs/formats/hash.md`.
 
 use std::ops::RangeInclusive;
 

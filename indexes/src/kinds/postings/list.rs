@@ -1,18 +1,8 @@
 //! Lists of ascending ordinals. A short one lies beside its key, and a long one apart, in pages.
 //!
-//! ```text
-//! lists = keys:varint  entries:varint  pages:tree
-//! list  = count:varint  gap:varint*               for a count of up to 16
-//!       | count:varint  first_page:varint
-//! page  = gap:varint*                             512 of them, or the rest of a list
-//! ```
+//! So a key takes little room in its structure however many documents have it.
 //!
-//! A gap is the number of ordinals skipped since the list's previous one, or since zero. `pages`
-//! maps page numbers, as 8 big-endian bytes, to pages. `keys` is the number of lists, and `entries`
-//! the sum of their counts.
-//!
-//! So a key takes little room in its structure however many documents have it. The layout is part
-//! of the format of each kind that uses it.
+//! Its layout is in `docs/formats/postings.md`.
 
 use terrace_engine::block::{BlockReader, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed, put_varint};

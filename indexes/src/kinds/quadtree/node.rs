@@ -1,16 +1,8 @@
-//! The nodes of a quadtree, and the pages that hold them. Format version 1:
-//!
-//! ```text
-//! top  = link
-//! page = node*                                  a node comes after those below it
-//! node = children:varint  { summary  link }     at least two, in the order of their cells
-//! link = 0  block                               a leaf
-//!      | 1  block  start:varint                 a node of another page
-//!      | 2  distance:varint                     a node that starts so far before this one
-//! ```
+//! The nodes of a quadtree, and the pages that hold them.
 //!
 //! A node's cell is the smallest that holds its summary's bounds, and empty children are left out.
-//! Roots, summaries and leaves are laid out in `space`.
+//!
+//! Its layout is in `docs/formats/points.md`.
 
 use terrace_engine::block::{BlockRef, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed, put_varint};

@@ -1,4 +1,6 @@
-//! Encodes and decodes one node or link of a trie, as [`writer`](super::writer) lays them out.
+//! Encodes and decodes one node or link of a trie.
+//!
+//! Its layout is in `docs/formats/radix.md`.
 
 use std::ops::Range;
 

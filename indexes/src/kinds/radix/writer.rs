@@ -1,21 +1,9 @@
 //! Writes a `radix` component from the bottom up, holding the open branches of one path.
 //!
-//! ```text
-//! root     = version:u8  top:block  lists
-//! page     = children
-//! children = node* | link*                        in the order of their first bytes
-//! node     = first:u8  entries:varint  4*size+0:varint  label:bytes  list          a leaf
-//!          | first:u8  entries:varint  4*size+1:varint  label:bytes  children      a branch
-//! link     = first:u8  entries:varint  4*size+2:varint  page:block
-//! ```
+//! A branch holds its children in itself while they fit a page, so a page has whole subtrees. Beyond
+//! that they are dealt out to pages of neighbouring nodes, and the branch holds a link to each.
 //!
-//! The version is 1. `top` is the page of the children of the empty key. A node adds `first` and
-//! its label to its parent's key. `size` is the length of the rest of the item, and `entries` is the
-//! sum of the counts of the [lists](crate::kinds::postings) below it. Terms are cut at 1024 bytes.
-//!
-//! A branch has at least two children, and holds them in itself while they fit a page, so a page
-//! has whole subtrees. Beyond that they are dealt out to pages of neighbouring nodes, and the branch
-//! holds a link to each, with the first byte of its first node.
+//! Its layout is in `docs/formats/radix.md`.
 
 use std::mem;
 

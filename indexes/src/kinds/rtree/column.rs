@@ -1,13 +1,9 @@
 //! The bit-packed columns of a leaf.
 //!
-//! ```text
-//! integers:     width u8 | base (zigzag varint) | each value less the base, in `width` bits
-//! coordinates:  decimals u8 | integers
-//! ```
+//! Coordinates are nearly always short decimals, and are stored times a power of ten when division
+//! gives back the very same `f64` for each.
 //!
-//! Bits are packed from the lowest. `width` is at most 56, or else 64. Coordinates are nearly
-//! always short decimals, and are stored times 10^`decimals` when division gives back the very same
-//! `f64` for each. Otherwise `decimals` is 255, and the integers are the bits of the `f64`s.
+//! Its layout is in `docs/formats/rtree.md`.
 
 use terrace_engine::codec::{Decoder, Malformed, put_varint};
 

@@ -1,12 +1,6 @@
-//! The leaves of an R-tree.
+//! The leaves of an R-tree, which hold their entries in [columns](super::column).
 //!
-//! ```text
-//! count u8 | form u8 | ordinals | shared | west | south | (east | north) | 8 zero bytes
-//! ```
-//!
-//! The fields after `form` are [columns](super::column) of `count` rows. `shared` is 0 or 1, and
-//! takes no bits when all rows agree. `form` is 0 when every entry is a point, and `east` and
-//! `north` are left out; else it is 1.
+//! Its layout is in `docs/formats/rtree.md`.
 
 use terrace_engine::codec::{Decoder, Malformed};
 

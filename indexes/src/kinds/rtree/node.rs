@@ -1,10 +1,6 @@
 //! What a parent knows of a subtree. A branch is a block of these, one for each child.
 //!
-//! ```text
-//! west f64 | south f64 | east f64 | north f64 | entries | first | last | shared u8 | block
-//! ```
-//!
-//! `entries`, `first` and `last` are varints.
+//! Its layout is in `docs/formats/rtree.md`.
 
 use terrace_engine::block::BlockRef;
 use terrace_engine::codec::{Decoder, Malformed, put_u64, put_varint};

@@ -1,10 +1,6 @@
 //! One segment's R-tree, read a block at a time.
 //!
-//! Its root record, of which an empty tree has only the first byte:
-//!
-//! ```text
-//! version u8 (1) | height u8 | node
-//! ```
+//! Its layout is in `docs/formats/rtree.md`.
 
 use terrace_engine::block::{Block, BlockReader, BlockScanner};
 use terrace_engine::codec::{Decoder, Malformed};

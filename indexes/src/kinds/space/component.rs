@@ -1,10 +1,6 @@
 //! One segment's points, and what a kind has to say about how they are kept.
 //!
-//! ```text
-//! root = version:u8  [ summary  top ]          a component with no points has only the version
-//! ```
-//!
-//! The version and `top` are the kind's.
+//! Its layout is in `docs/formats/points.md`.
 
 use terrace_engine::block::{BlockReader, BlockRef, BlockScanner, BlockWriter};
 use terrace_engine::codec::{Decoder, Malformed};

@@ -1,12 +1,9 @@
 //! Coordinates: what a document has in one field, as an integer that sorts as numbers do.
 //!
-//! | The field holds | Coordinate |
-//! |---|---|
-//! | no number | 0 |
-//! | one number, perhaps in an array | 2^63, plus or minus the bits of its magnitude as an `f64` |
-//! | several different numbers | 2^64 - 1 |
-//!
 //! Each condition on an array may be met by another element, so no one place can stand for it.
+//! Several different numbers therefore have a coordinate of their own.
+//!
+//! Its layout is in `docs/formats/points.md`.
 
 pub const ABSENT: u64 = 0;
 pub const SEVERAL: u64 = u64::MAX;

@@ -1,15 +1,9 @@
 //! Leaves: blocks of points, with a column for each axis.
 //!
-//! ```text
-//! leaf   = column*  padding:u64
-//! column = shift:u8  { (value - low) >> shift }
-//! ```
+//! Whole numbers end in many zero bits, which a column's shift drops. The padding lets every value be
+//! read by one eight-byte load. A change here is a change of all four kinds' formats.
 //!
-//! The summary that points at a leaf gives the number of values, and each axis's `low` and `high`.
-//! A value is little-endian, in as many bytes as `high` needs. Whole numbers end in many zero bits,
-//! which the shift drops. The padding lets every value be read by one eight-byte load.
-//!
-//! This layout, and those of summaries and coordinates, are part of all four kinds' formats.
+//! Its layout is in `docs/formats/points.md`.
 
 use std::ops::Range;
 

@@ -1,11 +1,6 @@
 //! Regions: some points, the box around them, and the way to them.
 //!
-//! ```text
-//! pointer = summary  block
-//! summary = points:varint  first_ordinal:varint  last_ordinal:varint  { low:u64  high:u64 }
-//! ```
-//!
-//! A summary has the least and the greatest coordinate of each field.
+//! Its layout is in `docs/formats/points.md`.
 
 use std::array;
 

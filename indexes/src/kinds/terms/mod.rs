@@ -3,17 +3,11 @@
 //! A path gives a document at least one term: one for each distinct value that it reaches, an array
 //! giving its elements, or a mark for the lack of a value.
 //!
-//! ```text
-//! term = 02                       an empty array
-//!      | 03                       the path ran into an array with no objects
-//!      | 04                       the field is absent
-//!      | encoding                 a value's ordered encoding, if it has at most 256 bytes
-//!      | encoding[..256] hash:8   any other value: the hash is XXH3-64 of all, little-endian
-//! ```
+//! No term is a prefix of another. Terms sort as their values do, except *long* terms, which are cut
+//! short and end in a hash. That keeps them apart for lookups, but only the document can settle a
+//! match. A kind that needs more of each value chooses another [`Cut`].
 //!
-//! No term is a prefix of another. Terms sort as their values do, except *long* terms that share
-//! their first 256 bytes. The hash keeps those apart for lookups, but only the document can settle
-//! a match. A kind that needs more of each value chooses another [`Cut`].
+//! Its layout is in `docs/formats/values.md`.
 
 mod conditions;
 mod cut;

@@ -1,13 +1,6 @@
 //! A text index in one segment: a dictionary of terms, and the lengths of fields.
 //!
-//! ```text
-//! root       = u8(version 1)  varint(limit)  tree-root(dictionary)  ref(directory)
-//! dictionary : u8(field) term → entry
-//! directory  = varint(fields)  field*
-//! ```
-//!
-//! Every ordinal is below `limit`. [`postings`](super::postings) describes an entry, and
-//! [`lengths`](super::lengths) a field.
+//! Its layout is in `docs/formats/text.md`.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

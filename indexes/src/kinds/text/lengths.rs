@@ -1,11 +1,6 @@
 //! The length of each field in each document, which BM25 needs: one byte an ordinal, in pages.
 //!
-//! ```text
-//! field = varint(documents)  varint(their total length)  varint(pages)  (varint(number) ref(page))*
-//! page  = u8(length)*      for the ordinals from number × 65,536
-//! ```
-//!
-//! Zero means no text. A page of zeros is left out, and so are the zeros at a page's end.
+//! Its layout is in `docs/formats/text.md`.
 
 use terrace_engine::block::{Block, BlockReader, BlockRef, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed, put_list, put_varint};

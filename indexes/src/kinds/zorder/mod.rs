@@ -2,16 +2,8 @@
 //!
 //! Points are sorted along the Z-order curve and cut into full leaves, and the tree has an entry for
 //! each leaf, as a UB-tree does. The curve is the same in every segment, so a merge is one pass.
-//! Format version 1:
 //!
-//! ```text
-//! top   = tree
-//! entry = the key of a leaf's last point  ->  pointer
-//! key   = the fields' coordinates, a bit of each in turn from the highest down  ordinal:u32
-//! ```
-//!
-//! Keys are big-endian, and only the last leaf is not full. Roots, pointers and leaves are laid out
-//! in `space`.
+//! Its layout is in `docs/formats/points.md`.
 
 mod key;
 mod stretch;

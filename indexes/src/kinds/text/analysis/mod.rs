@@ -1,17 +1,15 @@
 //! Turns the strings of a document's field into terms at positions.
 //!
 //! The builder and the plain evaluator both see a document through [`Analyzer`], and so cannot
-//! disagree about what it holds. Each token takes one position, a stop word too. The terms are:
+//! disagree about what it holds.
 //!
-//! | Term | For |
-//! |---|---|
-//! | a word's stem, or the word itself without a `language` | words and phrases |
-//! | the word as written, then [`WRITTEN`], where its stem differs | prefixes: `runni*` finds `running` |
-//! | a CJK character | one-character searches |
-//! | two adjacent CJK characters, at the position of the first | any longer substring |
-//! | [`BOUNDARY`], at the first position of each string but the first | keeping a phrase in one string |
+//! Beside its stem a word is kept as written, for prefixes: `runni*` finds `running`. Single CJK
+//! characters serve one-character searches, and pairs any longer substring. A [`BOUNDARY`] keeps a
+//! phrase in one string.
 //!
 //! What this module emits is stored, so a change to it is a change of format.
+//!
+//! Its layout is in `docs/formats/words.md`.
 
 mod ascii;
 mod fold;

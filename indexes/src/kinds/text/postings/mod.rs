@@ -1,22 +1,11 @@
 //! The postings of one term: the ordinals that hold it, how often, and at which positions.
 //!
 //! Postings are cut into *blocks* of up to 128, and blocks are gathered into *pages*. A term's
-//! value in the dictionary is its *entry*. A term with less than a block keeps it there, and costs no
-//! further read.
+//! value in the dictionary is its *entry*. A term with less than a block, and few positions, keeps it
+//! there, and costs no further read. Other positions lie in engine blocks of their own, which only
+//! phrases and merges read.
 //!
-//! ```text
-//! entry    = varint(count × 2)      widths [peaks] block positions     inline; peaks from 16 postings
-//!          | varint(count × 2 + 1)  peaks page-ref*
-//! page-ref = varint(last ordinal)  ref(page)  ref(the positions of each of its blocks in turn)
-//! page     = u8(blocks)  skip*  block*
-//! skip     = u32(last ordinal)  u32(bytes of positions)  u8(count)  widths  peaks
-//! widths   = u8(bits a gap)  u8(bits a frequency)  u8(bits a position)
-//! block    = column(ordinals skipped before each posting)  column(frequency − 1)
-//! positions= plain(for each posting: its first position, then the step to each next one)
-//! ```
-//!
-//! [`packing`] describes columns and the plain layout, and [`peaks`] the eight bytes of block-max
-//! data. Positions lie in engine blocks of their own, which only phrases and merges read.
+//! Its layout is in `docs/formats/text.md`.
 
 mod blocks;
 mod cursor;

@@ -1,8 +1,9 @@
 //! Integers packed at a fixed number of bits each.
 //!
-//! The *plain* layout puts value `i` at bit `i × width`, lowest bit first, so any one can be read
-//! alone. A *column* of a full block has the four interleaved lanes of SIMD-BP128 (Lemire and
-//! Boytsov) instead, which vector instructions unpack; a shorter column is plain.
+//! In the *plain* layout any one value can be read alone. A *column* of a full block has the four
+//! interleaved lanes of SIMD-BP128 (Lemire and Boytsov) instead, which vector instructions unpack.
+//!
+//! Its layout is in `docs/formats/text.md`.
 
 use bitpacking::{BitPacker, BitPacker4x};
 
