@@ -191,7 +191,7 @@ impl Harness {
     }
 
     /// A random half of the live documents below a random ordinal.
-    fn some_of(&self, segment: &Segment) -> Ordinals {
+    pub(super) fn some_of(&self, segment: &Segment) -> Ordinals {
         let mut rng = Rng::with_seed(self.seed);
         let end = rng.u32(segment.length / 4..=segment.length);
         segment.live.range(..end).filter(|_| rng.bool()).collect()
