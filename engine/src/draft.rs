@@ -60,7 +60,7 @@ pub(crate) fn finish(array: &Array) -> Result<()> {
         member.sync_folder()?;
         marks.note(member, &[UNFINISHED, FINISHED].map(String::from));
     }
-    marks.settle(array)
+    marks.remove(array)
 }
 
 /// The members that have each mark.
@@ -72,6 +72,15 @@ pub(crate) struct Marks {
 }
 
 impl Marks {
+    pub fn of(array: &Array) -> Result<Self> {
+        let mut marks = Self::default();
+        for member in array.writable()? {
+            marks.note(&member, &member.list()?);
+        }
+
+        Ok(marks)
+    }
+
     pub fn note(&mut self, member: &Arc<Member>, names: &[String]) {
         let if_marked = |mark| names.iter().any(|it| it == mark).then(|| member.clone());
 
@@ -80,14 +89,24 @@ impl Marks {
         self.members += 1;
     }
 
-    /// Fails for a draft, and removes the marks of one that has been finished.
-    pub fn settle(self, array: &Array) -> Result<()> {
+    pub fn is_empty(&self) -> bool {
+        self.unfinished.is_empty() && self.finished.is_empty()
+    }
+
+    pub fn check_finished(&self) -> Result<()> {
         if self.finished.is_empty() && !self.unfinished.is_empty() {
             return Err(Error::new(
                 ErrorKind::Unavailable,
                 "a restore onto these disks did not finish, so they hold only a part of the data; run the restore again",
             ));
         }
+
+        Ok(())
+    }
+
+    /// Removes the marks of a draft that has been finished.
+    pub fn remove(self, array: &Array) -> Result<()> {
+        self.check_finished()?;
 
         let remove = |members: &[Arc<Member>], mark| {
             (members.iter()).try_for_each(|it| it.remove(mark).and_then(|()| it.sync_folder()))

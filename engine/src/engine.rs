@@ -14,17 +14,17 @@ use crate::draft;
 use crate::ids::CollectionId;
 use crate::jobs::{self, Task};
 use crate::manifest::{Edit, Manifest};
-use crate::recovery::Purpose;
+use crate::recovery::{Opening, Purpose};
 use crate::shared::Shared;
 use crate::{
     Batch, Collection, CollectionMoment, CollectionOptions, Durability, Error, ErrorKind, Options,
-    Recovery, Result, Scrub, Sequence, Status, care, recovery,
+    Result, Scrub, Sequence, Status, care,
 };
 
 /// Collections of ordered keys and values on one array, with one log, one set of workers and one
 /// memory budget. Share it between threads by reference; dropping it closes it.
 pub struct Engine {
-    shared: Arc<Shared>,
+    pub(crate) shared: Arc<Shared>,
     /// Absent once closed. Held while collections are created or dropped.
     workers: Mutex<Option<Vec<JoinHandle<()>>>>,
 }
@@ -56,7 +56,7 @@ impl Engine {
         draft::begin(&disks)?;
         Self::label(&disks, parity, &[draft::UNFINISHED])?;
 
-        Self::start(recovery::recover(&disks, options, Purpose::Draft, &|_| ())?)
+        Opening::begin_for(Purpose::Draft, &disks, options, &|_| ())?.finish()
     }
 
     /// Makes all that was written to a draft durable, and only then lets it be opened.
@@ -67,27 +67,12 @@ impl Engine {
     }
 
     /// Locks the array on `disks`, given in any order, and recovers every acknowledged write.
+    /// [`Opening`] does the same in two steps.
     pub fn open(disks: Vec<Arc<dyn Disk>>, options: Options) -> Result<Self> {
-        Self::open_reporting(disks, options, &|_| ())
+        Opening::begin(&disks, options, &|_| ())?.finish()
     }
 
-    /// As [`open`](Self::open). `report` is called on this thread each time that recovery gets further.
-    pub fn open_reporting(
-        disks: Vec<Arc<dyn Disk>>,
-        options: Options,
-        report: &dyn Fn(Recovery),
-    ) -> Result<Self> {
-        options.check()?;
-
-        Self::start(recovery::recover(
-            &disks,
-            options,
-            Purpose::Service,
-            report,
-        )?)
-    }
-
-    fn start(shared: Shared) -> Result<Self> {
+    pub(crate) fn start(shared: Shared) -> Result<Self> {
         let engine = Self {
             shared: Arc::new(shared),
             workers: Mutex::new(Some(Vec::new())),

@@ -69,7 +69,8 @@ pub use blob::{Blob, BlobTotals, BlobWriter};
 pub use block::Codec;
 pub use care::{Rebuild, Scrub, ScrubProgress};
 pub use collection::{
-    AttachmentEdit, Collection, CollectionOptions, Cursor, Follower, Snapshot, Urgency, Work,
+    AttachmentEdit, Attachments, Collection, CollectionOptions, Cursor, Follower, Snapshot,
+    Urgency, Work,
 };
 pub use engine::Engine;
 pub use entry::Record;
@@ -79,7 +80,7 @@ pub use l0::{Change, Changes};
 pub use layout::{Layout, Push};
 pub use moment::{CollectionMoment, Effect, Layer};
 pub use options::Options;
-pub use recovery::Recovery;
+pub use recovery::{Opening, Recovery};
 pub use status::{
     ArrayState, ArrayStatus, CollectionStatus, Costs, LevelStatus, NodeStatus, Status,
 };

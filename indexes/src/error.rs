@@ -1,5 +1,7 @@
 //! The crate's error type.
 
+use std::fmt::Display;
+
 use terrace_engine::codec::Malformed;
 
 /// The result of anything in this crate that can fail.
@@ -7,6 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why an operation on documents, indexes or queries failed.
 #[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum Error {
     /// The engine failed, or stored bytes are corrupt.
     #[error(transparent)]
@@ -48,6 +51,14 @@ impl Error {
         Self::Invalid {
             place: place.into(),
             detail: detail.into(),
+        }
+    }
+
+    /// Says in what a failure of storage happened.
+    pub(crate) fn within(self, place: impl Display) -> Self {
+        match self {
+            Self::Storage(error) => error.context(place).into(),
+            other => other,
         }
     }
 }

@@ -99,7 +99,7 @@ impl Vault {
 
     pub fn list(&self) -> Result<Backups> {
         let describe = |backup| {
-            Ok(match damage_apart(self.inventory(backup))? {
+            Ok(match self.inventory(backup) {
                 Ok(inventory) => BackupDescription {
                     backup,
                     bytes: inventory.objects.values().sum(),
@@ -111,11 +111,16 @@ impl Vault {
                     time: Some(inventory.time),
                     problem: None,
                 },
-                Err(problem) => BackupDescription {
-                    backup,
-                    problem: Some(problem),
-                    ..BackupDescription::default()
-                },
+                Err(problem)
+                    if matches!(problem.kind(), ErrorKind::Corrupt | ErrorKind::Unsupported) =>
+                {
+                    BackupDescription {
+                        backup,
+                        problem: Some(problem.to_string()),
+                        ..BackupDescription::default()
+                    }
+                }
+                Err(failure) => return Err(failure),
             })
         };
         let backups = self.numbers()?.into_iter().map(describe);

@@ -112,7 +112,7 @@ pub(super) fn read<T>(
 
         taken.ok_or_else(|| {
             let detail = format!("{name} in {store} has format {format}, and this version of Terrace reads format {FORMAT}");
-            Error::new(ErrorKind::Conflict, detail).into()
+            Error::new(ErrorKind::Unsupported, detail).into()
         })
     };
 

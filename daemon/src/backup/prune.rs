@@ -37,6 +37,13 @@ impl Vault {
             })?);
         }
 
+        // A damaged one may go. One from a newer version is an error, and is not for this one to judge.
+        for &number in &removed {
+            progress.check()?;
+            if let Err(damage) = damage_apart(self.inventory(number))? {
+                tracing::warn!("backup {number} is pruned, in which {damage}");
+            }
+        }
         for &number in &removed {
             progress.check()?;
             self.store.remove(&inventory::name(number))?;

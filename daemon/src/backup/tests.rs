@@ -311,6 +311,33 @@ fn any_change_to_any_object_is_found() {
 }
 
 #[test]
+fn a_backup_from_a_newer_version_is_named_and_left_alone() {
+    let (database, place) = small_backup();
+    place.take(&database);
+
+    let path = place.folder.path().join(inventory::name(1));
+    let mut object = fs::read(&path).unwrap();
+    let end = object.len() - 16;
+    object[8 + "TERRACE-BACKUP".len()] = 2;
+    let checksum = twox_hash::XxHash3_64::oneshot(&object[..end]);
+    object[end + 8..].copy_from_slice(&checksum.to_le_bytes());
+    fs::write(&path, &object).unwrap();
+
+    let listed = place.vault.list().unwrap().backups;
+    assert!(listed[0].problem.as_ref().unwrap().contains("has format 2"));
+    assert_eq!(listed[1].problem, None);
+
+    let blank = disks(2);
+    let restored = place.restore_onto(&blank, 1, &Progress::default());
+    for refusal in [restored.err().unwrap(), place.prune(1).unwrap_err()] {
+        assert_eq!(refusal.kind(), ErrorKind::Unsupported);
+        assert!(refusal.to_string().contains(&inventory::name(1)));
+    }
+    assert!(blank[0].list().unwrap().is_empty());
+    assert_eq!(fs::read(&path).unwrap(), object);
+}
+
+#[test]
 fn a_later_backup_mends_what_it_finds_missing_and_a_full_one_all() {
     let (database, place) = small_backup();
     let data = place.files(DATA);

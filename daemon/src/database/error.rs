@@ -7,6 +7,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What a caller can do about an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum ErrorKind {
     /// The request is wrong.
     Invalid,
@@ -28,6 +29,8 @@ pub enum ErrorKind {
     Full,
     /// Stored bytes are damaged beyond what parity can rebuild.
     Corrupt,
+    /// Stored bytes are in the format of a newer version.
+    Unsupported,
     /// The operating system reported a failure, or the program has a defect.
     Failed,
 }
@@ -125,6 +128,7 @@ impl From<terrace_engine::Error> for Error {
             Engine::Full => ErrorKind::Full,
             Engine::Unavailable | Engine::Closed => ErrorKind::Unavailable,
             Engine::Corrupt => ErrorKind::Corrupt,
+            Engine::Unsupported => ErrorKind::Unsupported,
             _ => ErrorKind::Failed,
         };
 
@@ -144,6 +148,7 @@ impl From<terrace_indexes::Error> for Error {
             Indexes::TooLarge(_) => ErrorKind::TooLarge,
             Indexes::TimedOut => ErrorKind::TimedOut,
             Indexes::Cancelled => ErrorKind::Cancelled,
+            _ => ErrorKind::Failed,
         };
 
         Self::new(kind, error.to_string())

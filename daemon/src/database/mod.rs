@@ -40,7 +40,7 @@ use std::time::SystemTime;
 
 use parking_lot::{Mutex, RwLock};
 use terrace_engine::disk::Disk;
-use terrace_engine::{CollectionOptions, Engine, Options};
+use terrace_engine::{Attachments, CollectionOptions, Engine, Opening, Options};
 use terrace_indexes::plugin::Registry;
 use terrace_indexes::segment::IndexSet;
 
@@ -73,14 +73,20 @@ pub struct Database {
     catalog_change: Mutex<()>,
 }
 
+fn schema_in(attachments: Attachments<'_>) -> Result<Schema> {
+    let entry = attachments.get(schema::ATTACHMENT);
+
+    Schema::from_entry(attachments.collection_name(), entry.as_deref())
+}
+
 impl Database {
     /// Recovers the array that [`Engine::format`] made on these disks.
     pub fn open(disks: Vec<Arc<dyn Disk>>, options: Options) -> Result<Self> {
         Self::open_with(disks, options, Registry::standard(), &|_| ())
     }
 
-    /// As [`open`](Self::open), with the kinds of index in `registry`. It fails if a stored index is
-    /// of another kind. `report` is told each step of the recovery, in words.
+    /// As [`open`](Self::open), with the kinds of index in `registry`. It fails, and changes nothing,
+    /// if a stored index is of another kind. `report` is told each step of the recovery, in words.
     pub fn open_with(
         disks: Vec<Arc<dyn Disk>>,
         mut options: Options,
@@ -88,15 +94,19 @@ impl Database {
         report: &dyn Fn(&dyn Display),
     ) -> Result<Self> {
         options.merge_operators.push(Arc::new(JsonPatches));
-        let engine = Engine::open_reporting(disks, options, &|step| report(&step))?;
+        let report_step = |step| report(&step);
+        let opening = Opening::begin(&disks, options, &report_step)?;
+        for attachments in opening.attachments() {
+            schema_in(attachments)?;
+            IndexSet::check(attachments, &registry)?;
+        }
 
-        let database = Self::empty(engine, registry);
+        let database = Self::empty(opening.finish()?, registry);
         for stored in database.engine.collections() {
             let name = stored.name().to_owned();
             report(&format_args!("opening the indexes of {name:?}"));
 
-            let schema =
-                Schema::from_entry(&name, stored.attachment(schema::ATTACHMENT).as_deref())?;
+            let schema = schema_in(stored.attachments())?;
             let indexes = IndexSet::open(stored, schema.key_type, database.registry.clone())?;
             let collection = Collection::new(database.engine.clone(), indexes, schema);
 

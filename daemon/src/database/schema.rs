@@ -99,14 +99,16 @@ impl Schema {
     }
 
     pub(super) fn from_entry(collection: &str, entry: Option<&[u8]>) -> Result<Self> {
+        if let Some(&[version, ..]) = entry {
+            let what = format_args!("the catalog entry of the collection `{collection}`");
+            terrace_engine::Error::check_format(what, version, VERSION)?;
+        }
+
         let fault = match entry {
-            Some([VERSION, json @ ..]) => match serde_json::from_slice(json) {
+            Some([_, json @ ..]) => match serde_json::from_slice(json) {
                 Ok(schema) => return Ok(schema),
                 Err(error) => format!("has a damaged catalog entry: {error}"),
             },
-            Some([version, ..]) => {
-                format!("has a catalog entry of version {version}, which needs a newer Terrace")
-            }
             _ => "has no catalog entry; another program made it through the embedded engine".into(),
         };
 

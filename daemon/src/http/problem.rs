@@ -112,7 +112,7 @@ impl From<database::Error> for Problem {
         let code = match error.kind() {
             ErrorKind::Invalid => Code::BadRequest,
             ErrorKind::Absent => Code::NotFound,
-            ErrorKind::Conflict => Code::Conflict,
+            ErrorKind::Conflict | ErrorKind::Unsupported => Code::Conflict,
             ErrorKind::ConditionFailed => Code::PreconditionFailed,
             ErrorKind::TooLarge => Code::TooLarge,
             ErrorKind::TimedOut => Code::QueryTimeout,

@@ -403,6 +403,12 @@ fn choose_array(disks: &[Arc<dyn Disk>], labels: &[Result<Label, LabelError>]) -
         )
     };
 
+    // Even one, since a newer version may have been cut short while it changed the others.
+    if (labels.iter()).any(|label| matches!(label, Err(LabelError::Newer(_)))) {
+        let headline = "a disk is from a newer version";
+        return Err(refusal(ErrorKind::Unsupported, headline));
+    }
+
     let mut votes = BTreeMap::<u128, usize>::new();
     for label in labels.iter().flatten() {
         *votes.entry(label.array).or_default() += 1;
@@ -416,15 +422,6 @@ fn choose_array(disks: &[Arc<dyn Disk>], labels: &[Result<Label, LabelError>]) -
             ErrorKind::Invalid,
             "the disks belong to different arrays",
         )),
-        _ if labels
-            .iter()
-            .any(|label| matches!(label, Err(LabelError::Newer(_)))) =>
-        {
-            Err(refusal(
-                ErrorKind::Unsupported,
-                "the array is from a newer version",
-            ))
-        }
         _ if labels
             .iter()
             .all(|label| matches!(label, Err(LabelError::Absent))) =>

@@ -13,6 +13,7 @@ use crate::disk::Disk;
 use crate::ids::Slot;
 
 pub(super) const LABEL: &str = "LABEL";
+const HEADING: &str = "terrace disk, format ";
 const FORMAT: u32 = 1;
 const MAX_BYTES: usize = 4096;
 
@@ -46,7 +47,7 @@ impl Label {
     pub fn encode(self) -> String {
         let Self { array, slot } = self;
         let stanza = with_checksum(&format!(
-            "terrace disk, format {FORMAT}\narray {array:032x}\nmember {}\n",
+            "{HEADING}{FORMAT}\narray {array:032x}\nmember {}\n",
             slot.0
         ));
 
@@ -54,9 +55,25 @@ impl Label {
     }
 
     fn decode(bytes: &[u8]) -> Result<Self, LabelError> {
-        match Self::decode_stanza(&bytes[..bytes.len() / 2]) {
-            Err(LabelError::Damaged) => Self::decode_stanza(&bytes[bytes.len().div_ceil(2)..]),
-            decoded => decoded,
+        let halves = [&bytes[..bytes.len() / 2], &bytes[bytes.len().div_ceil(2)..]];
+        let mut decoded = halves.into_iter().map(Self::decode_stanza);
+
+        decoded
+            .find(|it| !matches!(it, Err(LabelError::Damaged)))
+            .unwrap_or_else(|| Err(Self::unverified(bytes)))
+    }
+
+    /// A later version may have another checksum, so without one the version that is stated counts.
+    fn unverified(bytes: &[u8]) -> LabelError {
+        let text = String::from_utf8_lossy(bytes);
+        let lines = text.lines().filter_map(|line| line.strip_prefix(HEADING));
+        let mut formats = lines.map(|digits| digits.parse().ok());
+
+        match formats.next().flatten() {
+            Some(format) if format > FORMAT && formats.all(|it| it == Some(format)) => {
+                LabelError::Newer(format)
+            }
+            _ => LabelError::Damaged,
         }
     }
 
@@ -75,7 +92,7 @@ impl Label {
                 .ok_or(LabelError::Damaged)
         };
 
-        let format = number("terrace disk, format ", 10)?;
+        let format = number(HEADING, 10)?;
         if format != FORMAT.into() {
             return Err(LabelError::Newer(format as u32));
         }
@@ -134,10 +151,11 @@ mod tests {
 
             changed[(bit / 8 + bytes.len().div_ceil(2)) % (bytes.len() + 1) % bytes.len()] ^=
                 1 << (bit % 8);
-            assert!(
-                bit / 8 == bytes.len() / 2
-                    || matches!(Label::decode(&changed), Err(LabelError::Damaged))
-            );
+            match Label::decode(&changed) {
+                Ok(_) => assert_eq!(bit / 8, bytes.len() / 2),
+                Err(LabelError::Damaged) => {}
+                Err(_) => assert_eq!(bit / 8 % bytes.len().div_ceil(2), HEADING.len()),
+            }
         }
     }
 
@@ -148,6 +166,14 @@ mod tests {
         assert!(matches!(
             Label::decode(format!("{newer}\n{newer}").as_bytes()),
             Err(LabelError::Newer(2))
+        ));
+        assert!(matches!(
+            Label::decode(b"terrace disk, format 3\nblake3 00\n"),
+            Err(LabelError::Newer(3))
+        ));
+        assert!(matches!(
+            Label::decode(b"terrace disk, format 3\n\nterrace disk, format 1\n"),
+            Err(LabelError::Damaged)
         ));
     }
 }

@@ -155,7 +155,7 @@ impl Placement {
     }
 
     pub fn decode(decoder: &mut Decoder<'_>) -> Result<Self> {
-        Error::check_format("a striped file", decoder.u8()?, FORMAT)?;
+        Error::check_format("its placement", decoder.u8()?, FORMAT)?;
 
         let placement = Self {
             number: FileId(decoder.varint()?),

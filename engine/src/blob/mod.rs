@@ -139,7 +139,7 @@ impl Blob {
         open: impl FnMut(FileId) -> Result<Arc<StripedFile>>,
     ) -> Result<Self> {
         let mut decoder = Decoder::new(record);
-        Error::check_format("a blob", decoder.u8()?, FORMAT)?;
+        Error::check_format(format_args!("blob {name:?}"), decoder.u8()?, FORMAT)?;
 
         let (version, stamp) = (decoder.varint()?, decoder.u64()?);
         let content_type = decoder.text()?;

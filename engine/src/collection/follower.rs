@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 
 use super::{AttachmentEdit, Collection};
 use crate::array::FileWriter;
-use crate::block::{BlockReader, BlockWriter, Warmer};
+use crate::block::{BlockWriter, Warmer};
 use crate::ids::{FileId, Sequence};
 use crate::jobs::Task;
 use crate::{Error, ErrorKind, Result, Snapshot};
@@ -140,14 +140,6 @@ impl Collection {
             file,
             Warmer::new(self.shared.cache.clone(), id, self.options().cache_writes),
             pace,
-        ))
-    }
-
-    /// Opens an attached file.
-    pub fn open_file(&self, id: FileId) -> Result<BlockReader> {
-        Ok(BlockReader::of_file(
-            self.shared.manifest.file(id)?,
-            self.shared.cache.clone(),
         ))
     }
 

@@ -1,5 +1,6 @@
 //! A collection: one ordered key space, with its own L0 and runs.
 
+mod attachments;
 mod compaction;
 mod cursor;
 mod follower;
@@ -11,6 +12,7 @@ mod version;
 
 use std::sync::Arc;
 
+pub use attachments::Attachments;
 pub(crate) use compaction::Ticket;
 pub use cursor::Cursor;
 pub use follower::{Follower, Urgency, Work};
@@ -20,7 +22,6 @@ pub(crate) use state::{CollectionState, Definition};
 pub(crate) use version::Version;
 
 use crate::jobs::Task;
-use crate::manifest::{Key, Part};
 use crate::shared::Shared;
 use crate::{CollectionStatus, Error, ErrorKind, Layout, Options, Record, Result};
 
@@ -34,7 +35,7 @@ pub struct CollectionOptions {
     pub merge_operator: Option<String>,
     /// Whether it has a [`Follower`]. If so, it takes no writes until that has been set.
     pub followed: bool,
-    /// Its first [attachments](Collection::attachment).
+    /// Its first [attachments](Collection::attachments).
     pub attachments: Vec<(String, Vec<u8>)>,
 }
 
@@ -117,11 +118,13 @@ impl Collection {
         Snapshot::new(version.clone(), self.shared.visible())
     }
 
-    /// A small named record that is kept with the collection, in the manifest.
-    pub fn attachment(&self, name: &str) -> Option<Arc<[u8]>> {
-        let key = Key::Of(self.state.id, Part::Attachment(name.to_owned()));
-
-        self.shared.manifest.records().get(&key).cloned()
+    /// What is kept with it, beside its records.
+    pub fn attachments(&self) -> Attachments<'_> {
+        Attachments {
+            state: &self.state,
+            manifest: &self.shared.manifest,
+            cache: &self.shared.cache,
+        }
     }
 
     /// Fails once the engine is closed, or the collection dropped.

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use parking_lot::Mutex;
 
 pub(crate) use record::{EMPTY_LOG_BYTES, FILLER, LogRecord, check_opening};
-pub(crate) use recovery::{holds_batches, recorded_logs};
+pub(crate) use recovery::{check_formats, holds_batches, recorded_logs};
 
 use crate::array::Array;
 use crate::ids::{FileId, Sequence, Slot};

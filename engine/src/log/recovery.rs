@@ -25,6 +25,21 @@ pub(crate) fn recorded_logs(manifest: &Manifest) -> Result<BTreeMap<FileId, LogR
     Ok(logs)
 }
 
+/// Refuses a log from a newer version, before any is replayed and mended.
+pub(crate) fn check_formats(array: &Array, manifest: &Manifest) -> Result<()> {
+    let mut bytes = Vec::new();
+
+    for (id, record) in recorded_logs(manifest)? {
+        if Copies::of(array, id, &record)?
+            .read(0, &mut bytes)?
+            .is_some()
+        {
+            check_opening(&bytes[HEADER_BYTES..]).map_err(|error| error.context(id.log_name()))?;
+        }
+    }
+    Ok(())
+}
+
 /// Whether a copy of a log has a true batch. Its length alone may be a misplaced write's doing.
 pub(crate) fn holds_batches(copy: MemberFile, seed: u64) -> io::Result<bool> {
     // Every batch is written after the opening frame was synced, and says so.
@@ -226,7 +241,7 @@ pub(super) fn replay(
     {
         let payload = &bytes[HEADER_BYTES..];
         let entries = match at.length {
-            0 => check_opening(payload).map(|()| 0),
+            0 => Ok(0),
             _ if number != at.end.0 => Err(Malformed("a batch is out of sequence").into()),
             _ => replay(at.end, payload),
         };

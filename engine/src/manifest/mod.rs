@@ -88,11 +88,9 @@ impl Manifest {
         let mut files = BTreeMap::new();
         for (key, value) in &elected.records {
             if let Key::Of(owner, Part::File(id)) = *key {
-                let stripes = Stripes::new(
-                    array.clone(),
-                    id,
-                    Placement::decode(&mut Decoder::new(value))?,
-                );
+                let placement = Placement::decode(&mut Decoder::new(value))
+                    .map_err(|error| error.context(format_args!("file {}", id.shard_name())))?;
+                let stripes = Stripes::new(array.clone(), id, placement);
                 stripes.set_kept(true);
                 files.insert(id, (owner, StripedFile::new(stripes)));
             }

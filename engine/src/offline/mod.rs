@@ -230,7 +230,7 @@ impl OfflineCollection<'_> {
         self.shape.layout
     }
 
-    /// See [`Collection::attachment`](crate::Collection::attachment).
+    /// See [`Attachments::get`](crate::Attachments::get).
     pub fn attachment(&self, name: &str) -> Option<Arc<[u8]>> {
         let key = Key::Of(self.id, Part::Attachment(name.to_owned()));
 

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use terrace_engine::block::BlockReader;
 use terrace_engine::codec::{Decoder, Malformed, put_bytes, put_list, put_varint};
-use terrace_engine::{AttachmentEdit, Collection, FileId, Sequence};
+use terrace_engine::{AttachmentEdit, Attachments, FileId, Sequence};
 
 use super::content::{Segment, SegmentId, decode_ordinals, encode_ordinals};
 use super::state::{Listed, Stage, State};
@@ -24,6 +24,7 @@ use crate::{Error, Result};
 
 const ROOT: &str = "segments";
 const FORMAT: u8 = 1;
+const LACKING: Malformed = Malformed("the indexes lack a record");
 
 fn index_record(id: IndexId) -> String {
     format!("index/{}", id.0)
@@ -147,12 +148,14 @@ impl Catalog {
 }
 
 /// Reads a collection's state back. Its segments get the ids from 0 on.
-pub(super) fn load(collection: &Collection, registry: &Registry) -> Result<State> {
-    let record = |name: &str| {
-        collection
-            .attachment(name)
-            .ok_or(Malformed("the indexes lack a record"))
-    };
+pub(super) fn load(attachments: Attachments<'_>, registry: &Registry) -> Result<State> {
+    let name = attachments.collection_name();
+
+    decode(attachments, registry).map_err(|it| it.within(format_args!("collection {name:?}")))
+}
+
+fn decode(attachments: Attachments<'_>, registry: &Registry) -> Result<State> {
+    let record = |name: &str| attachments.get(name).ok_or(LACKING);
 
     let root = record(ROOT)?;
     let mut root = Decoder::new(&root);
@@ -160,7 +163,7 @@ pub(super) fn load(collection: &Collection, registry: &Registry) -> Result<State
 
     let indexes = ids
         .into_iter()
-        .map(|id| load_index(id, &record(&index_record(id))?, collection, registry));
+        .map(|id| load_index(id, &record(&index_record(id))?, attachments, registry));
     let indexes = indexes.collect::<Result<Vec<_>>>()?;
     let named: Vec<NamedIndex> = indexes.iter().map(|listed| listed.named.clone()).collect();
     state.change_indexes(|none| *none = indexes);
@@ -174,10 +177,11 @@ pub(super) fn load(collection: &Collection, registry: &Registry) -> Result<State
             file,
             &record(&segment_record(file))?,
             &named,
-            collection,
-        )?;
+            attachments,
+        );
+        let segment = segment.map_err(|it| it.within(format_args!("segment {}", file.0)))?;
         let mut segment = LiveSegment::all_live(segment);
-        if let Some(dead) = collection.attachment(&dead_record(file)) {
+        if let Some(dead) = attachments.get(&dead_record(file)) {
             segment.clear(&decode_ordinals(&dead)?);
         }
 
@@ -191,7 +195,7 @@ pub(super) fn load(collection: &Collection, registry: &Registry) -> Result<State
 pub fn stored_definitions(
     attachment: impl Fn(&str) -> Option<Arc<[u8]>>,
 ) -> Result<Vec<(String, Definition)>> {
-    let record = |name: &str| attachment(name).ok_or(Malformed("the indexes lack a record"));
+    let record = |name: &str| attachment(name).ok_or(LACKING);
 
     let root = record(ROOT)?;
     let (_, ids) = decode_head(&mut Decoder::new(&root))?;
@@ -231,7 +235,7 @@ fn decode_index(record: &[u8]) -> Result<(String, bool, Definition)> {
 fn load_index(
     id: IndexId,
     record: &[u8],
-    collection: &Collection,
+    attachments: Attachments<'_>,
     registry: &Registry,
 ) -> Result<Listed> {
     let (name, is_ready, definition) = decode_index(record)?;
@@ -244,7 +248,7 @@ fn load_index(
         Error::invalid(
             format!(
                 "the index {name:?} of the collection {:?}",
-                collection.name()
+                attachments.collection_name()
             ),
             refusal(&definition, registry, &error),
         )

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use terrace_engine::block::{BlockReader, BlockRef, BlockWriter, Codec};
 use terrace_engine::codec::{Decoder, Malformed, put_bytes, put_list, put_varint};
-use terrace_engine::{Collection, FileId};
+use terrace_engine::{Attachments, FileId};
 
 use super::keys::{KeyRoot, KeyTable};
 use super::{IndexId, NamedIndex};
@@ -63,8 +63,10 @@ impl Written {
     }
 
     pub fn open(self, index: &NamedIndex, blocks: &BlockReader) -> Result<Held> {
+        let component = index.index.open(blocks.clone(), &self.root);
+
         Ok(Held {
-            component: index.index.open(blocks.clone(), &self.root)?,
+            component: component.map_err(|it| it.within(format_args!("index {:?}", index.name)))?,
             blocks: blocks.clone(),
             written: self,
         })
@@ -181,16 +183,16 @@ impl Segment {
         file: FileId,
         description: &[u8],
         indexes: &[NamedIndex],
-        collection: &Collection,
+        attachments: Attachments<'_>,
     ) -> Result<Self> {
         let mut decoder = Decoder::new(
             description
                 .strip_prefix(MAGIC)
                 .ok_or(Malformed("a segment is none"))?,
         );
-        terrace_engine::Error::check_format("a segment", decoder.u8()?, FORMAT)?;
+        terrace_engine::Error::check_format("its description", decoder.u8()?, FORMAT)?;
 
-        let home = collection.open_file(file)?;
+        let home = attachments.open_file(file)?;
         let age = Age::Stored {
             level: decoder.u8()?,
         };
@@ -200,7 +202,7 @@ impl Segment {
         let mut components = Vec::new();
         for (written, own_file) in decoder.list(Written::decode)? {
             let index = indexes.iter().find(|index| index.id == written.index);
-            let blocks = collection.open_file(own_file.unwrap_or(file))?;
+            let blocks = attachments.open_file(own_file.unwrap_or(file))?;
             components.push(written.open(
                 index.ok_or(Malformed("a segment has an unknown index"))?,
                 &blocks,

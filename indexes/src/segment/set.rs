@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use terrace_engine::{Collection, CollectionOptions, Engine, Sequence};
+use terrace_engine::{Attachments, Collection, CollectionOptions, Engine, Sequence};
 
 use super::catalog::{self, Catalog};
 use super::content::Age;
@@ -86,13 +86,18 @@ impl IndexSet {
         Self::open(engine.create_collection(name, options)?, key_type, registry)
     }
 
+    /// Fails if [`open`](Self::open) would, for a kind that `registry` lacks or a newer format.
+    pub fn check(attachments: Attachments<'_>, registry: &Registry) -> Result<()> {
+        catalog::load(attachments, registry).map(drop)
+    }
+
     /// Opens the indexes of a collection that [`create`](Self::create) made. Builds go on.
     pub fn open(
         collection: Collection,
         key_type: KeyType,
         registry: Arc<Registry>,
     ) -> Result<Self> {
-        let state = catalog::load(&collection, &registry)?;
+        let state = catalog::load(collection.attachments(), &registry)?;
         let keeper = Arc::new(Keeper::new(key_type, state, &collection.options())?);
         collection.follow(keeper.clone())?;
 

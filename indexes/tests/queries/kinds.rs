@@ -2,7 +2,11 @@
 
 use fastrand::Rng;
 use serde_json::{Value, json};
-use terrace_indexes::plugin::Registry;
+use terrace_engine::ErrorKind;
+use terrace_engine::block::BlockWriter;
+use terrace_indexes::Error;
+use terrace_indexes::json::Json;
+use terrace_indexes::plugin::{Definition, Registry};
 use terrace_indexes::testing::{INDEX, check_lifecycle};
 
 use crate::generate::seed_or;
@@ -171,6 +175,22 @@ fn every_kind_answers_as_the_evaluator_does() {
 fn every_kind_has_a_case() {
     for kind in Registry::standard().names() {
         assert!(cases().iter().any(|(it, _)| it["kind"] == kind), "{kind}");
+    }
+}
+
+#[test]
+fn every_kind_refuses_a_component_from_a_newer_version() {
+    let registry = Registry::standard();
+
+    for (definition, _) in cases() {
+        let text = definition.to_string();
+        let parsed = Definition::parse(Json::trusted(text.as_bytes())).unwrap();
+        let blocks = BlockWriter::in_memory().finish().unwrap();
+
+        match registry.define(&parsed).unwrap().open(blocks, &[2]) {
+            Err(Error::Storage(error)) if error.kind() == ErrorKind::Unsupported => {}
+            other => panic!("{text}: {:?}", other.err()),
+        }
     }
 }
 

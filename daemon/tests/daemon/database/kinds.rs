@@ -35,9 +35,11 @@ fn a_missing_kind_is_named_and_nothing_is_lost() {
     }
 
     let disks = Vec::from_iter(store.disks.iter().map(|it| Arc::new(it.crashed(1))));
+    let before = files(&disks);
     for mention in [r#""things""#, r#""by_tag""#, r#"lacks its kind, "bitmap""#] {
         assert_refused(open_with_no_kinds(&disks), ErrorKind::Invalid, mention);
     }
+    assert!(files(&disks) == before);
 
     let store = Store::open(disks, 0);
     let things = store.database.collection("things").unwrap();

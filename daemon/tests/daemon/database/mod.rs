@@ -6,6 +6,7 @@ mod history;
 mod isolation;
 mod kinds;
 mod layouts;
+mod newer;
 mod periods;
 mod writes;
 
@@ -70,6 +71,10 @@ impl Store {
 
 fn erased(disks: &[Arc<SimulatedDisk>]) -> Vec<Arc<dyn Disk>> {
     disks.iter().map(|disk| disk.clone() as _).collect()
+}
+
+fn files(disks: &[Arc<SimulatedDisk>]) -> Vec<Vec<(String, Arc<Vec<u8>>)>> {
+    disks.iter().map(|disk| disk.files()).collect()
 }
 
 fn bytes(value: Value) -> Vec<u8> {

@@ -29,9 +29,7 @@ impl Component for BitmapComponent {}
 impl BitmapComponent {
     pub fn open(blocks: &BlockReader, root: &[u8]) -> Result<Self> {
         let root = &mut Decoder::new(root);
-        if root.u8()? != VERSION {
-            return Err(Malformed("a bitmap index has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("a bitmap index", root.u8()?, VERSION)?;
 
         Ok(Self {
             has_several: root.u8()? != 0,

@@ -6,7 +6,7 @@
 //! Its layout is in `docs/formats/btree.md`.
 
 use terrace_engine::block::{BlockReader, BlockWriter, Codec};
-use terrace_engine::codec::{Decoder, Malformed, put_varint};
+use terrace_engine::codec::{Decoder, put_varint};
 use terrace_engine::tree::{Tree, TreeBuilder, TreeCursor, TreeOptions};
 
 use super::column::{ColumnReader, ColumnWriter};
@@ -32,9 +32,7 @@ impl Component for BtreeComponent {}
 impl BtreeComponent {
     pub fn open(blocks: &BlockReader, root: &[u8], index: &Btree) -> Result<Self> {
         let root = &mut Decoder::new(root);
-        if root.u8()? != VERSION {
-            return Err(Malformed("a btree index has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("a btree index", root.u8()?, VERSION)?;
 
         Ok(Self {
             fields: index.fields.len(),

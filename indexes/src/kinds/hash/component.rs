@@ -24,9 +24,7 @@ impl Component for HashComponent {}
 impl HashComponent {
     pub fn open(blocks: &BlockReader, root: &[u8]) -> Result<Self> {
         let root = &mut Decoder::new(root);
-        if root.u8()? != VERSION {
-            return Err(Malformed("a hash index has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("a hash index", root.u8()?, VERSION)?;
 
         let scheme = root.u8()?;
         let buckets = Buckets::open(blocks, root)?;

@@ -34,9 +34,7 @@ impl Component for PartitionedComponent {}
 impl PartitionedComponent {
     pub fn open(blocks: BlockReader, root: &[u8], fields: usize) -> Result<Self> {
         let root = &mut Decoder::new(root);
-        if root.u8()? != VERSION {
-            return Err(Malformed("a partitioned hash has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("a partitioned hash", root.u8()?, VERSION)?;
 
         let wild = root.u8()?;
         let buckets = Buckets::open(&blocks, root)?;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use terrace_engine::block::{Block, BlockReader, BlockRef};
-use terrace_engine::codec::{Decoder, Malformed};
+use terrace_engine::codec::Decoder;
 
 use super::item::{Form, Item, MALFORMED};
 use super::walk::{Pages, Walk};
@@ -37,9 +37,7 @@ impl Subtree {
 impl Trie {
     pub fn open(blocks: BlockReader, root: &[u8]) -> Result<Self> {
         let root = &mut Decoder::new(root);
-        if root.u8()? != VERSION {
-            return Err(Malformed("a radix index has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("a radix index", root.u8()?, VERSION)?;
 
         Ok(Self {
             top: BlockRef::decode(root)?,

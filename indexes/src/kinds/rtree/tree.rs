@@ -35,9 +35,7 @@ impl Tree {
 
     pub fn open(blocks: BlockReader, record: &[u8]) -> Result<Self> {
         let mut decoder = Decoder::new(record);
-        if decoder.u8()? != VERSION {
-            return Err(Malformed("an R-tree has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("an R-tree", decoder.u8()?, VERSION)?;
         if decoder.is_empty() {
             return Ok(Self { blocks, root: None });
         }

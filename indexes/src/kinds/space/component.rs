@@ -74,9 +74,7 @@ impl<S: Structure> Space<S> {
 
     pub fn open(blocks: BlockReader, root: &[u8], axes: usize) -> Result<Self> {
         let mut decoder = Decoder::new(root);
-        if decoder.u8()? != S::VERSION {
-            return Err(Malformed("an index of points has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("an index of points", decoder.u8()?, S::VERSION)?;
 
         let mut content = None;
         if !decoder.is_empty() {

@@ -32,9 +32,7 @@ impl TextComponent {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
 
         let mut root = Decoder::new(root);
-        if root.u8()? != VERSION {
-            return Err(Malformed("a text index has an unknown format version").into());
-        }
+        terrace_engine::Error::check_format("a text index", root.u8()?, VERSION)?;
         let limit = root.varint_as()?;
         let dictionary = Tree::open(blocks.clone(), TreeRoot::decode(&mut root)?)?;
 
