@@ -12,6 +12,7 @@ pub struct Error {
 
 impl Error {
     /// `detail` gives the cause and the remedy.
+    #[doc(hidden)]
     pub fn new(file: &Path, line: Option<usize>, detail: impl Into<String>) -> Self {
         let detail = detail.into();
 

@@ -297,6 +297,7 @@ impl<F: Form> Form for OrOff<F> {
 
 /// Reads an address to listen on. An error continues a sentence that starts with the name of the
 /// setting or flag.
+#[doc(hidden)]
 pub fn parse_listen(text: &str) -> Result<SocketAddr, String> {
     let address = match text.trim().strip_prefix("localhost:") {
         Some(port) => (port.parse().ok()).map(|port| SocketAddr::new(DEFAULT_LISTEN.ip(), port)),

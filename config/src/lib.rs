@@ -58,6 +58,7 @@ impl Config {
 
     /// Refuses to listen beyond loopback with no tokens. An error continues a sentence that starts
     /// with the name of the setting or flag.
+    #[doc(hidden)]
     pub fn check_listen(&self) -> Result<(), String> {
         let listen = self.server.listen;
         if listen.ip().is_loopback() || self.auth.is_on() {
@@ -71,6 +72,7 @@ impl Config {
     }
 
     /// What a daemon that runs with these settings has after it reloads `wanted`.
+    #[doc(hidden)]
     pub fn reloaded(&self, wanted: &Self) -> Self {
         let mut next = self.clone();
         for setting in SETTINGS.iter().filter(|it| it.applied == Applied::OnReload) {
@@ -81,6 +83,7 @@ impl Config {
     }
 
     /// The settings in which `other` differs, each named as `table.key`.
+    #[doc(hidden)]
     pub fn differences(&self, other: &Self) -> Vec<String> {
         (SETTINGS.iter())
             .filter(|setting| (setting.show)(self) != (setting.show)(other))
@@ -111,6 +114,7 @@ impl fmt::Display for Config {
 }
 
 /// A path as a file in `folder` means it.
+#[doc(hidden)]
 pub fn resolve(folder: &Path, path: &Path) -> PathBuf {
     folder.join(path).components().collect()
 }

@@ -53,6 +53,7 @@ pub struct Array {
 impl Array {
     /// The parity of a new array. Unless it is stated, as much protection, up to two disks, as costs
     /// no more than half of the space.
+    #[doc(hidden)]
     pub fn initial_parity(&self) -> usize {
         self.parity.unwrap_or((self.disks.len() / 2).min(2))
     }

@@ -13,6 +13,7 @@ use crate::error::{Error, Fault};
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// The text of a file of settings, tokens or certificates, with every line ending in `\n`.
+#[doc(hidden)]
 pub fn read_text(file: &Path) -> Result<String, Error> {
     read(file).map_err(|fault| fault.in_file(file))
 }

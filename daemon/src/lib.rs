@@ -3,6 +3,8 @@
 //! [`database`] is the store itself: the catalog and the write path, with no async code. The rest
 //! of the crate makes a daemon of it. `http` serves it, `service` runs it as a process, and [`cli`]
 //! is the command line. `export` and `backup` copy its contents out.
+//!
+//! What these pages show keeps working in later releases. Items that are hidden from them may change.
 
 mod backup;
 pub mod cli;

@@ -41,11 +41,9 @@ fn tour(out: &mut impl Write) -> Result<(), Box<dyn Error>> {
     let mut options = Options::with_memory(256 << 20);
     options.merge_operators.push(Arc::new(Append));
     let engine = Engine::open(disks.clone(), options.clone())?;
-    let definition = CollectionOptions {
-        layout: Layout::BufferTree(Push::Fullest),
-        merge_operator: Some(Append.name().to_owned()),
-        ..CollectionOptions::default()
-    };
+    let mut definition = CollectionOptions::default();
+    definition.layout = Layout::BufferTree(Push::Fullest);
+    definition.merge_operator = Some(Append.name().to_owned());
     let squares = engine.create_collection("squares", definition)?;
 
     // Keys sort as bytes, so numbers go in big-endian.

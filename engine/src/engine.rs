@@ -45,12 +45,14 @@ impl Engine {
     }
 
     /// Fails unless each disk is empty, or holds an unfinished [`draft`](Self::draft). Changes nothing.
+    #[doc(hidden)]
     pub fn check_vacant(disks: &[Arc<dyn Disk>]) -> Result<()> {
         draft::lock_vacant(disks).map(drop)
     }
 
     /// Makes a new array for a restore to fill, and wipes what an earlier draft has left. Until
     /// [`finish_draft`](Self::finish_draft), [`open`](Self::open) refuses it.
+    #[doc(hidden)]
     pub fn draft(disks: Vec<Arc<dyn Disk>>, parity: usize, options: Options) -> Result<Self> {
         options.check()?;
         draft::begin(&disks)?;
@@ -60,6 +62,7 @@ impl Engine {
     }
 
     /// Makes all that was written to a draft durable, and only then lets it be opened.
+    #[doc(hidden)]
     pub fn finish_draft(&self) -> Result<()> {
         self.flush()?;
 
@@ -164,6 +167,7 @@ impl Engine {
 
     /// Every collection at one instant, which comes after each write that has been acknowledged. It
     /// writes nothing, and holds up writers only for as long as it takes to list the blobs.
+    #[doc(hidden)]
     pub fn moment(&self) -> Result<Vec<CollectionMoment>> {
         self.shared.moment()
     }
@@ -272,6 +276,7 @@ impl Engine {
 
     /// Has the cache make do with `bytes` less than its share of the memory, until the next call, for a
     /// process that needs them elsewhere. It keeps three eighths, and gives what it does go without.
+    #[doc(hidden)]
     pub fn withhold_from_cache(&self, bytes: usize) -> usize {
         self.shared.cache.withhold(bytes)
     }
@@ -283,6 +288,7 @@ impl Engine {
 
     /// Runs any due job on this thread, as one of several workers might. `choose` is told how many
     /// there are, and gives the rank of one: 0 for the most pressing. It must not call the engine.
+    #[doc(hidden)]
     pub fn run_chosen_job(&self, choose: impl FnOnce(usize) -> usize) -> Result<bool> {
         self.shared.run_chosen_job(choose)
     }

@@ -25,8 +25,10 @@
 //! # Ok::<(), terrace_engine::Error>(())
 //! ```
 //!
-//! A [`Follower`] keeps derived data, such as secondary indexes, in step with a collection. It
-//! builds its structures from the [`block`], [`tree`] and [`codec`] modules.
+//! A kind of index builds its structures from the [`block`], [`tree`] and [`codec`] modules.
+//!
+//! What these pages show keeps working in later releases. Items that are hidden from them join
+//! Terrace's own crates, and may change with any release.
 
 mod array;
 mod blob;
@@ -49,6 +51,7 @@ mod log;
 mod manifest;
 mod merging;
 mod moment;
+#[doc(hidden)]
 pub mod offline;
 mod options;
 mod prefetch;

@@ -17,6 +17,7 @@ use crate::{Blob, Error, Layout, Result, Snapshot};
 ///
 /// Its layers and blobs each hold on to their own files, so drop each once it has been read.
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct CollectionMoment {
     /// Its name.
     pub name: String,
@@ -31,6 +32,7 @@ pub struct CollectionMoment {
 }
 
 /// Writes that never change: those of one file, or those that no file had yet.
+#[doc(hidden)]
 pub struct Layer {
     fingerprint: u128,
     source: Source,
@@ -43,6 +45,7 @@ enum Source {
 
 /// What one write of a [`Layer`] does to its key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub enum Effect<'a> {
     /// See [`Batch::put`](crate::Batch::put).
     Put(&'a [u8]),

@@ -185,6 +185,7 @@ impl Options {
     }
 
     /// The growth of an L0 after which its follower is given work.
+    #[doc(hidden)]
     pub fn step_size(&self) -> usize {
         (self.l0_size / l0::STEPS)
             .clamp(64 * KIB, 8 * MIB)
@@ -210,6 +211,7 @@ impl Options {
     }
 
     /// The `buffer_size` in force.
+    #[doc(hidden)]
     pub fn node_bytes(&self) -> u64 {
         self.buffer_size.unwrap_or(2 * self.l0_size) as u64
     }

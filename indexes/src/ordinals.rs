@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Ordinal(pub u32);
 
-/// A set of ordinals of one segment.
+/// A set of ordinals of one segment. Name it by this alias, and not through the `roaring` crate.
 pub type Ordinals = roaring::RoaringBitmap;
 
 /// Gathers ordinals that come in any order, perhaps repeated, into a set.

@@ -10,6 +10,7 @@ use terrace_indexes::advisor;
 
 /// Indexes to create and to drop, and what that rests on.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Advice {
     /// When the collection was opened, in RFC 3339.
     pub since: String,
@@ -27,6 +28,7 @@ pub struct Advice {
 
 /// An index to create. Its figures are estimates, and suppose that the others are created too.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Proposal {
     /// A name that is free.
     pub name: String,
@@ -44,6 +46,7 @@ pub struct Proposal {
 
 /// What an index does for the queries of one shape.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Gain {
     /// The JSON text of a request, with `"?"` for each value.
     pub shape: String,
@@ -57,6 +60,7 @@ pub struct Gain {
 
 /// How much an index is used.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Usage {
     /// The queries since it was ready.
     pub queries: u64,

@@ -20,6 +20,7 @@ pub struct Upload {
 
 impl Upload {
     /// The most memory that it holds between two calls.
+    #[doc(hidden)]
     pub fn buffer_bytes(&self) -> usize {
         self.writer.buffer_bytes()
     }

@@ -153,7 +153,7 @@ impl<'a> Changes<'a> {
                         .as_bytes(),
                 )
             }
-            (None, KeyType::Integer) => {
+            (None, _) => {
                 let key = &self.schema.key;
                 return Err(Error::invalid(format!(
                     "the key `{key}` is missing, and only string keys are generated"

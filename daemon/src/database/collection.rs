@@ -164,7 +164,7 @@ impl Collection {
     }
 
     /// As [`query`](Self::query), under a [`Watch`].
-    pub fn query_watched(
+    pub(crate) fn query_watched(
         &self,
         body: &[u8],
         interrupt: &Interrupt,

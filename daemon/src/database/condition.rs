@@ -7,6 +7,7 @@ use super::{Error, ErrorKind, Result};
 /// Some versions of a document. A version is the sequence number of the write that made it,
 /// or a blob's own number.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Versions {
     /// Whichever is stored.
     Any,
@@ -25,6 +26,7 @@ impl Versions {
 
 /// What must hold of a document for a write of it to go ahead. The default always holds.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Condition {
     /// The document must exist in one of these versions: `If-Match`.
     pub expected: Option<Versions>,
@@ -33,6 +35,22 @@ pub struct Condition {
 }
 
 impl Condition {
+    /// Holds if the document exists in one of these versions.
+    pub fn expecting(versions: Versions) -> Self {
+        Self {
+            expected: Some(versions),
+            excluded: None,
+        }
+    }
+
+    /// Holds unless the document exists in one of these versions.
+    pub fn excluding(versions: Versions) -> Self {
+        Self {
+            expected: None,
+            excluded: Some(versions),
+        }
+    }
+
     pub(super) fn always_holds(&self) -> bool {
         self.expected.is_none() && self.excluded.is_none()
     }

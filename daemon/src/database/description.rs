@@ -10,6 +10,7 @@ use super::{Definition, ExpiryStatus, Storage};
 
 /// A collection, and its indexes.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct CollectionDescription {
     /// Its name.
     pub name: String,
@@ -36,6 +37,7 @@ pub struct CollectionDescription {
 
 /// An index, and how far it is built.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct IndexDescription {
     /// Its name.
     pub name: String,
@@ -55,6 +57,7 @@ pub struct IndexDescription {
 /// Whether queries can use an index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum IndexState {
     /// Not yet.
     Building,

@@ -37,6 +37,7 @@ pub enum ErrorKind {
 
 /// Which of a request's many documents or operations is at fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Place {
     /// A line of NDJSON, counted from 1.
     Line(usize),

@@ -32,6 +32,7 @@ pub(super) struct Expiry {
 
 /// How expiry stands in a collection.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct ExpiryStatus {
     /// The documents that have expired since the database was opened.
     pub deleted: u64,
@@ -55,6 +56,7 @@ impl Database {
 
     /// Does a bounded part of [`expire`](Self::expire) in each collection, and says whether to go on
     /// at once. Failures go to the log and the [status](Self::status).
+    #[doc(hidden)]
     pub fn expire_some(&self, now: SystemTime, interrupt: &Interrupt) -> bool {
         let mut has_more = false;
 

@@ -15,6 +15,7 @@ const ADVICE_FOR_A_STRANGER: &str =
 
 /// How the array stands.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct ArrayStatus {
     /// `healthy`, `degraded`, `rebuilding` or `failed`.
     pub state: String,
@@ -36,6 +37,7 @@ pub struct ArrayStatus {
 
 /// How one disk fares. The counts start when it comes into use.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct DiskStatus {
     /// Where it is, or was last seen.
     pub path: String,
@@ -61,6 +63,7 @@ pub struct DiskStatus {
 
 /// How far a rebuild has come.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Rebuild {
     /// The size of the files that are done, without parity.
     pub done_bytes: u64,
@@ -72,6 +75,7 @@ pub struct Rebuild {
 
 /// How far a scrub has come. The sizes are without parity.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct ScrubProgress {
     /// The size of the files that are done.
     pub done_bytes: u64,
@@ -81,6 +85,7 @@ pub struct ScrubProgress {
 
 /// What a scrub found.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Scrub {
     /// When it ended, in RFC 3339.
     pub ended: String,

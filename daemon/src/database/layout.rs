@@ -11,6 +11,7 @@ use super::{Error, Result};
 /// How a collection's runs are arranged. The engine stores it, and it can be changed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "layout", rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Layout {
     /// A level's runs are merged into one run of the next.
     #[default]
@@ -27,6 +28,7 @@ pub enum Layout {
 /// Where a full buffer goes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Push {
     /// To the child that has most waiting.
     #[default]

@@ -180,12 +180,10 @@ impl Database {
         }
 
         let Definition { schema, layout } = definition;
-        let options = CollectionOptions {
-            layout: layout.into(),
-            merge_operator: Some(JsonPatches::NAME.to_owned()),
-            attachments: vec![(schema::ATTACHMENT.to_owned(), schema.to_entry()?)],
-            ..CollectionOptions::default()
-        };
+        let mut options = CollectionOptions::default();
+        options.layout = layout.into();
+        options.merge_operator = Some(JsonPatches::NAME.to_owned());
+        options.attachments = vec![(schema::ATTACHMENT.to_owned(), schema.to_entry()?)];
         let indexes = IndexSet::create_timed(
             &self.engine,
             name,
@@ -215,7 +213,7 @@ impl Database {
     }
 
     /// Describes every collection, in order of name.
-    pub fn describe_collections(&self) -> Result<Vec<CollectionDescription>> {
+    pub(crate) fn describe_collections(&self) -> Result<Vec<CollectionDescription>> {
         let described = self
             .collections()
             .into_iter()

@@ -17,6 +17,7 @@ pub(super) const LARGE_DOCUMENT_BYTES: usize = MAX_DOCUMENT_BYTES / 2;
 
 /// Applies merge patches. It needs no schema, so a salvage can use it too.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct JsonPatches;
 
 impl JsonPatches {

@@ -20,6 +20,7 @@ const VERSION: u8 = 1;
 
 /// What is fixed when a collection is created.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Schema {
     /// The top-level member that holds each document's key.
     pub key: String,
@@ -33,6 +34,7 @@ pub struct Schema {
 
 /// What a collection is created with.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Definition {
     /// What stays.
     #[serde(flatten)]

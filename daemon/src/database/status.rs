@@ -7,6 +7,7 @@ use super::{ArrayStatus, CollectionDescription, Database, ErrorKind, IndexState,
 
 /// How the database stands.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Status {
     /// The version of Terrace.
     pub version: String,

@@ -7,6 +7,7 @@ use terrace_engine as engine;
 
 /// A collection's levels or nodes, and what its reads and writes have cost.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Storage {
     /// The memory that its L0 takes.
     pub l0_bytes: u64,
@@ -26,6 +27,7 @@ pub struct Storage {
 
 /// What one level, or one row of a buffer tree, holds.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct LevelStatus {
     /// Its nodes; 0 where there is no tree.
     pub nodes: usize,
@@ -45,6 +47,7 @@ pub struct LevelStatus {
 
 /// What one node of a buffer tree holds.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct NodeStatus {
     /// The runs of its buffer, or of its documents if it is a leaf.
     pub runs: usize,
@@ -56,6 +59,7 @@ pub struct NodeStatus {
 
 /// Each is absent while there is nothing to measure it by. Parity and the log's copies do not count.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Amplification {
     /// Since the start: bytes written to the log and the runs, for each byte of entries taken in.
     pub write: Option<f64>,

@@ -12,6 +12,7 @@ const MAX_SECONDS: u64 = 10_000_000_000;
 
 /// A document is deleted once the time in its `field` is `seconds` old.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Ttl {
     /// A dotted path.
     pub field: String,

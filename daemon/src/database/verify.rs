@@ -11,6 +11,7 @@ const MAX_LISTED: usize = 100;
 
 /// What [`Database::verify`] found.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
 pub struct Verification {
     /// Whether there is no problem.
     pub ok: bool,

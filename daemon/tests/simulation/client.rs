@@ -118,17 +118,8 @@ impl World {
         );
 
         let version = found.map(|record| record.sequence);
-        let expecting = |version| Condition {
-            expected: Some(Versions::OneOf(vec![version])),
-            excluded: None,
-        };
-        let condition = version.map_or(
-            Condition {
-                expected: None,
-                excluded: Some(Versions::Any),
-            },
-            expecting,
-        );
+        let expecting = |version| Condition::expecting(Versions::OneOf(vec![version]));
+        let condition = version.map_or(Condition::excluding(Versions::Any), expecting);
 
         match self.rng.u8(..4) {
             0 => {

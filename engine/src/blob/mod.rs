@@ -83,6 +83,7 @@ impl Blob {
     }
 
     /// Blobs that share it, of whichever arrays, have the same bytes.
+    #[doc(hidden)]
     pub fn fingerprint(&self) -> u128 {
         fingerprint(self.0.version, self.0.stamp)
     }

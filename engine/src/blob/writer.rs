@@ -59,6 +59,7 @@ impl Collection {
 
 impl BlobWriter {
     /// The most memory that it holds between two calls.
+    #[doc(hidden)]
     pub fn buffer_bytes(&self) -> usize {
         self.collection.shared.array.online().len() * MAX_UNIT_BYTES
     }

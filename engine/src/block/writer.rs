@@ -127,6 +127,7 @@ impl BlockWriter {
     }
 
     /// As [`finish`](Self::finish). A file is synced, and ends with a `footer` that describes it.
+    #[doc(hidden)]
     pub fn finish_with_footer(self, footer: &[u8]) -> Result<BlockReader> {
         match self.sink {
             Sink::Memory(pages) => Ok(BlockReader::in_memory(pages, self.bytes)),

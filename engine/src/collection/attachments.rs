@@ -11,6 +11,7 @@ use crate::{FileId, Result};
 /// The small named records and the files that a collection has been
 /// [given](crate::AttachmentEdit), as they are now.
 #[derive(Clone, Copy)]
+#[doc(hidden)]
 pub struct Attachments<'a> {
     pub(crate) state: &'a CollectionState,
     pub(crate) manifest: &'a Manifest,

@@ -12,6 +12,7 @@ use crate::{Error, ErrorKind, Result, Snapshot};
 
 /// How soon a background job must run. Some workers are always kept from the later classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[doc(hidden)]
 pub enum Urgency {
     /// It frees memory or spares readers work, and takes about as long as a flush at most.
     Prompt,
@@ -23,6 +24,7 @@ pub enum Urgency {
 
 /// A background job that a [`Follower`] has due.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Work {
     /// The follower's own number for it. A lane runs one job at a time.
     pub lane: u32,
@@ -36,6 +38,7 @@ pub struct Work {
 /// data in attached files, and shares the engine's workers. It never sees a merge of runs.
 ///
 /// It must not keep a [`Collection`]: the engine keeps the follower, and neither would be freed.
+#[doc(hidden)]
 pub trait Follower: Send + Sync {
     /// Takes part in the flush of the writes up to `through`, which then leave L0.
     ///
@@ -69,6 +72,7 @@ pub trait Follower: Send + Sync {
 /// What a [`Follower`] needs of its collection.
 impl Collection {
     /// Sets the follower. A collection has one at most.
+    #[doc(hidden)]
     pub fn follow(&self, follower: Arc<dyn Follower>) -> Result<()> {
         match &mut *self.state.follower.write() {
             Some(_) => {
@@ -85,6 +89,7 @@ impl Collection {
     }
 
     /// A sequence that ends a batch, and that no visible write to this collection comes after.
+    #[doc(hidden)]
     pub fn last_sequence(&self) -> Sequence {
         let visible = self.shared.visible();
 
@@ -93,6 +98,7 @@ impl Collection {
 
     /// The end of the first batch after `sequence` by which L0 had grown another
     /// [step](crate::Options::step_size). The follower is asked for its jobs at each.
+    #[doc(hidden)]
     pub fn step_after(&self, sequence: Sequence) -> Option<Sequence> {
         let step = self
             .state
@@ -104,6 +110,7 @@ impl Collection {
     }
 
     /// The collection as it was at `sequence`, which must be visible, and not older than the last flush.
+    #[doc(hidden)]
     pub fn snapshot_at(&self, sequence: Sequence) -> Result<Snapshot> {
         let now = self.snapshot();
         self.state.check_exists()?;
@@ -113,6 +120,7 @@ impl Collection {
 
     /// Begins a striped file. It is removed again unless an [`AttachmentEdit`] keeps it, and its
     /// writer fails once the engine is closed or the collection dropped.
+    #[doc(hidden)]
     pub fn create_file(&self) -> Result<BlockWriter> {
         let collection = self.clone();
 
@@ -121,6 +129,7 @@ impl Collection {
 
     /// As [`create_file`](Self::create_file), for work that no flush waits for. Its writer sleeps to
     /// keep to the [`background_rate`](crate::Options::background_rate).
+    #[doc(hidden)]
     pub fn create_throttled_file(&self) -> Result<BlockWriter> {
         let (collection, mut owed) = (self.clone(), 0);
 
@@ -145,6 +154,7 @@ impl Collection {
 
     /// Has L0 flushed before it is full, unless a flush is due anyway, because what was derived from
     /// it has outgrown it. The rules of [`announce`](Self::announce) apply.
+    #[doc(hidden)]
     pub fn flush_soon(&self) {
         let applying = self.shared.commits.applying();
         if !self.state.version().frozen.is_empty() {
@@ -157,16 +167,19 @@ impl Collection {
     }
 
     /// Whether so little has been written for so long that merging toward faster reads is due.
+    #[doc(hidden)]
     pub fn is_idle(&self) -> bool {
         self.shared.is_idle()
     }
 
     /// Tells workers and waiters that the follower's jobs, or its state, have changed.
+    #[doc(hidden)]
     pub fn announce(&self) {
         self.shared.announce();
     }
 
     /// Waits until the follower's jobs have made `is_done` true. Fails if one of those in `lanes` does.
+    #[doc(hidden)]
     pub fn wait_until(
         &self,
         lanes: impl Fn(u32) -> bool,

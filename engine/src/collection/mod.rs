@@ -27,6 +27,7 @@ use crate::{CollectionStatus, Error, ErrorKind, Layout, Options, Record, Result}
 
 /// What a collection is created with.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct CollectionOptions {
     /// How its runs are arranged.
     pub layout: Layout,
@@ -34,8 +35,10 @@ pub struct CollectionOptions {
     /// opened without that one neither writes to the collection nor reads its updated keys.
     pub merge_operator: Option<String>,
     /// Whether it has a [`Follower`]. If so, it takes no writes until that has been set.
+    #[doc(hidden)]
     pub followed: bool,
     /// Its first [attachments](Collection::attachments).
+    #[doc(hidden)]
     pub attachments: Vec<(String, Vec<u8>)>,
 }
 
@@ -85,6 +88,7 @@ impl Collection {
 
     /// No key's value and the operands that are yet to be applied to it have more bytes together. It
     /// reads no file, and counts replaced values until they are merged away.
+    #[doc(hidden)]
     pub fn longest_value(&self) -> u64 {
         let version = self.state.version();
         let census = version.shape.census();
@@ -98,6 +102,7 @@ impl Collection {
     }
 
     /// The settings that its engine has now.
+    #[doc(hidden)]
     pub fn options(&self) -> Arc<Options> {
         self.shared.tuning.options()
     }
@@ -119,6 +124,7 @@ impl Collection {
     }
 
     /// What is kept with it, beside its records.
+    #[doc(hidden)]
     pub fn attachments(&self) -> Attachments<'_> {
         Attachments {
             state: &self.state,
@@ -128,6 +134,7 @@ impl Collection {
     }
 
     /// Fails once the engine is closed, or the collection dropped.
+    #[doc(hidden)]
     pub fn check_live(&self) -> Result<()> {
         self.shared.check_open()?;
         self.state.check_exists()

@@ -14,6 +14,7 @@ use crate::shape::Shape;
 
 /// Changes to the records and files that are attached to a collection, published all or nothing.
 #[derive(Default)]
+#[doc(hidden)]
 pub struct AttachmentEdit {
     records: Vec<(String, Option<Vec<u8>>)>,
     added: Vec<Arc<StripedFile>>,
@@ -70,6 +71,7 @@ impl Collection {
     ///
     /// Every write that has been seen so far is made durable first, so attachments may be derived
     /// from any of them.
+    #[doc(hidden)]
     pub fn publish(&self, attachments: AttachmentEdit) -> Result<()> {
         self.check_live()?;
         self.shared.log.sync()?;

@@ -83,6 +83,7 @@ impl Snapshot {
     }
 
     /// The writes after `sequence` that it shows. Fails if some of them have been flushed.
+    #[doc(hidden)]
     pub fn changes_after(&self, sequence: Sequence) -> Result<Changes> {
         if sequence < self.version.shape.flushed {
             return Err(self.out_of_reach(sequence));

@@ -9,6 +9,7 @@ use crate::ids::Sequence;
 
 /// What one write did to its key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub enum Change<'a> {
     /// It set this value.
     Put(&'a [u8]),
@@ -20,6 +21,7 @@ pub enum Change<'a> {
 
 /// The writes to one collection between two sequences, in the order in which they were made.
 #[derive(Default)]
+#[doc(hidden)]
 pub struct Changes {
     entries: Vec<Stored>,
     /// Keeps the entries alive.

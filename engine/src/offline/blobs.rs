@@ -28,6 +28,7 @@ impl OfflineCollection<'_> {
 impl Blob {
     /// Gives `visit` each piece that can be read, in order, with its offset. Returns the ranges that
     /// cannot be, each with the cause at its start.
+    #[doc(hidden)]
     pub fn salvage<E>(
         &self,
         mut visit: impl FnMut(u64, &[u8]) -> Result<(), E>,

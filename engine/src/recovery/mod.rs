@@ -76,8 +76,7 @@ pub(crate) enum Purpose {
 
 /// An array that has been locked and read, and to which nothing has been written yet.
 ///
-/// A program that keeps formats of its own in [`Attachments`] can check them here. If it drops this
-/// and does not [`finish`](Self::finish), the array stays as it was.
+/// If it is dropped without a [`finish`](Self::finish), the array stays as it was.
 pub struct Opening<'a> {
     options: Options,
     report: &'a dyn Fn(Recovery),
@@ -139,7 +138,8 @@ impl<'a> Opening<'a> {
         })
     }
 
-    /// The attachments of each collection.
+    /// The attachments of each collection, whose formats their owner can check before any write.
+    #[doc(hidden)]
     pub fn attachments(&self) -> impl Iterator<Item = Attachments<'_>> {
         self.collections.values().map(|state| Attachments {
             state,

@@ -15,6 +15,7 @@ const KEYS_PER_FILTER: usize = 4096;
 
 /// The shape of a tree.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct TreeOptions {
     /// The size of a leaf before compression. An entry larger than this gets a leaf of its own.
     pub leaf_bytes: usize,
@@ -33,6 +34,16 @@ impl Default for TreeOptions {
             codec: Codec::None,
             bloom_bits: 0,
             filter: FilterKind::default(),
+        }
+    }
+}
+
+impl TreeOptions {
+    /// The defaults, with leaves that are compressed by `codec`.
+    pub fn with_codec(codec: Codec) -> Self {
+        Self {
+            codec,
+            ..Self::default()
         }
     }
 }

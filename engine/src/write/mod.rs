@@ -26,6 +26,7 @@ const MOST_OVERDRAWN: f64 = 1.5;
 
 /// What an acknowledged write outlasts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Durability {
     /// A loss of power, and of as many disks as parity covers.
     #[default]

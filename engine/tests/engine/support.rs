@@ -129,10 +129,8 @@ impl Disks {
 }
 
 pub fn collection(engine: &Engine, name: &str) -> Collection {
-    let options = CollectionOptions {
-        merge_operator: Some(Append.name().to_owned()),
-        ..CollectionOptions::default()
-    };
+    let mut options = CollectionOptions::default();
+    options.merge_operator = Some(Append.name().to_owned());
     let create = || engine.create_collection(name, options).unwrap();
     engine.collection(name).unwrap_or_else(create)
 }

@@ -139,10 +139,8 @@ fn without_its_merge_operator_a_collection_is_refused_by_name_and_loses_nothing(
     settle(&engine);
     let (things, mut batch) = (collection(&engine, "things"), Batch::new());
     batch.delete(&things, b"k").unwrap();
-    let named = CollectionOptions {
-        merge_operator: Some("append".to_owned()),
-        ..CollectionOptions::default()
-    };
+    let mut named = CollectionOptions::default();
+    named.merge_operator = Some("append".to_owned());
 
     for error in [
         things.get(b"k").unwrap_err(),

@@ -16,6 +16,7 @@ pub const MAX_KEY_BYTES: usize = 1024;
 /// The type of every primary key in a collection.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum KeyType {
     /// A string of 1 to [`MAX_KEY_BYTES`] bytes, ordered by code point.
     #[default]
@@ -26,6 +27,7 @@ pub enum KeyType {
 
 impl KeyType {
     /// The engine's key for a JSON value. An error's place is `key`.
+    #[doc(hidden)]
     pub fn encode(self, value: Json<'_>) -> Result<Vec<u8>> {
         let mut key = Vec::new();
         self.encode_into(value, &mut key)?;
@@ -33,6 +35,7 @@ impl KeyType {
     }
 
     /// Appends what [`encode`](Self::encode) gives.
+    #[doc(hidden)]
     pub fn encode_into(self, value: Json<'_>, out: &mut Vec<u8>) -> Result<()> {
         match (self, value.as_utf8()) {
             (Self::String, Some(text)) => put_string(&text, out),
@@ -49,6 +52,7 @@ impl KeyType {
     }
 
     /// The engine's key for bare text, as a URL has it.
+    #[doc(hidden)]
     pub fn encode_text(self, text: &str) -> Result<Vec<u8>> {
         let mut key = Vec::new();
         match (self, text.parse()) {
@@ -60,6 +64,7 @@ impl KeyType {
     }
 
     /// Appends the JSON value that an engine's key stands for.
+    #[doc(hidden)]
     pub fn write_json(self, key: &[u8], out: &mut Vec<u8>) -> Result<()> {
         match self {
             Self::String => {

@@ -33,6 +33,7 @@ impl<'a> Document<'a> {
     }
 
     /// Views another document, without allocating again.
+    #[doc(hidden)]
     pub fn load(&mut self, text: &'a [u8]) {
         self.json = Json::trusted(text);
         self.members.clear();
@@ -41,7 +42,7 @@ impl<'a> Document<'a> {
 
     /// [`load`](Self::load) for text of another lifetime, such as a cursor's next value.
     /// `reload(b"")` releases the borrow and keeps the allocation.
-    pub fn reload(self, text: &[u8]) -> Document<'_> {
+    pub(crate) fn reload(self, text: &[u8]) -> Document<'_> {
         let mut document = Document {
             json: Json::NULL,
             members: self.members,

@@ -10,6 +10,7 @@ use crate::json::{Json, Kind, MAX_NESTING, write_string};
 /// members go last. An object that a patch touches keeps one member of each name.
 ///
 /// The target is read once, however many patches there are.
+#[doc(hidden)]
 pub fn merge_patches<'a>(target: Json<'a>, patches: impl IntoIterator<Item = Json<'a>>) -> Vec<u8> {
     let mut bytes = target.text().len();
     let mut value = Value::Stored(target);

@@ -34,6 +34,7 @@ use crate::plugin::Search;
 
 /// A condition on documents.
 #[derive(Clone)]
+#[non_exhaustive]
 pub enum Filter {
     /// All of these hold. With none, it matches everything.
     And(Vec<Filter>),
@@ -65,6 +66,7 @@ pub enum Filter {
 /// An array passes `In`, `Compare` and `Regex` if it does so whole, or if one of its elements does.
 /// To `In` and `Compare`, an absent field is null.
 #[derive(Clone)]
+#[non_exhaustive]
 pub enum Test {
     /// It equals one of these.
     In(LiteralSet),
@@ -99,6 +101,7 @@ pub enum Comparison {
 
 /// Tests that one and the same value must meet. It is taken whole, even if it is an array.
 #[derive(Clone)]
+#[non_exhaustive]
 pub enum Condition {
     /// It passes this test.
     Test(Test),

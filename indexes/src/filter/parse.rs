@@ -20,10 +20,12 @@ const MAX_COMPILED: usize = 64;
 
 /// Has an index read a search. It is given the index's name, and the text. The place of an
 /// [`Error::Invalid`] is the member of `$search` that is at fault: `index` or `query`.
+#[doc(hidden)]
 pub type Resolve<'a> = dyn Fn(&str, &str) -> Result<Arc<dyn Search>> + 'a;
 
 impl Filter {
     /// Reads the filter that stands at `place` in a request. An error names the place within it.
+    #[doc(hidden)]
     pub fn parse(json: Json<'_>, place: &str, resolve: &Resolve<'_>) -> Result<Self> {
         let mut parser = Parser {
             resolve,

@@ -81,6 +81,7 @@ impl Window {
 
 /// Where documents have their periods.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct PeriodFields {
     /// The start.
     pub from: Path,

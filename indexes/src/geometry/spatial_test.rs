@@ -42,7 +42,7 @@ impl From<bool> for Verdict {
 
 impl SpatialTest {
     /// Reads `argument`, which stands at `place` in a request, for an operator such as `$within`.
-    pub fn parse(operator: &str, argument: Json<'_>, place: &str) -> Result<Self> {
+    pub(crate) fn parse(operator: &str, argument: Json<'_>, place: &str) -> Result<Self> {
         Ok(Self(match operator {
             "$intersects" => Operator::Intersects(Region::parse(argument, place)?),
             "$within" => Operator::Within(Region::parse(argument, place)?),
@@ -91,7 +91,7 @@ impl SpatialTest {
     }
 
     /// How many of these points pass, if the test is of a box, which needs no branch for each.
-    pub fn count_points(&self, longitudes: &[f64], latitudes: &[f64]) -> Option<u64> {
+    pub(crate) fn count_points(&self, longitudes: &[f64], latitudes: &[f64]) -> Option<u64> {
         let (Operator::Intersects(region) | Operator::Within(region)) = &self.0 else {
             return None;
         };
@@ -108,7 +108,7 @@ impl SpatialTest {
     }
 
     /// A guess at the share that passes of geometries spread evenly over `area`.
-    pub fn share_of(&self, area: &Bounds) -> f64 {
+    pub(crate) fn share_of(&self, area: &Bounds) -> f64 {
         let share_in = |boxes: &[Bounds]| -> f64 {
             let shares = boxes.iter().map(|bounds| area.share_in(bounds));
             shares.sum::<f64>().min(1.0)
@@ -125,7 +125,7 @@ impl SpatialTest {
     }
 
     /// About how long [`judge_geometry`](Self::judge_geometry) takes for a point near the border.
-    pub fn judging_nanos(&self) -> f64 {
+    pub(crate) fn judging_nanos(&self) -> f64 {
         match &self.0 {
             Operator::Intersects(region) | Operator::Within(region) if region.boxes.is_empty() => {
                 150.0

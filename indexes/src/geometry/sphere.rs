@@ -55,12 +55,12 @@ impl Position {
     }
 
     /// The distance that a haversine stands for.
-    pub fn meters_of(haversine: f64) -> f64 {
+    pub(crate) fn meters_of(haversine: f64) -> f64 {
         2.0 * EARTH_RADIUS_METERS * haversine.sqrt().min(1.0).asin()
     }
 
     /// The haversine of a distance; infinite if that takes in the whole globe.
-    pub fn haversine_of(meters: f64) -> f64 {
+    pub(crate) fn haversine_of(meters: f64) -> f64 {
         let half_angle = meters / (2.0 * EARTH_RADIUS_METERS);
         if half_angle < FRAC_PI_2 {
             half_angle.sin().powi(2)
@@ -76,7 +76,7 @@ impl Position {
 
     /// A haversine below that of every point in `bounds`, or zero, with room for rounding.
     #[inline]
-    pub fn least_haversine(&self, bounds: &Bounds) -> f64 {
+    pub(crate) fn least_haversine(&self, bounds: &Bounds) -> f64 {
         let north = (bounds.south - self.latitude).max(self.latitude - bounds.north);
         let (to_middle, half_width) = self.turn_to_middle(bounds);
         let most_polar = bounds.south.abs().max(bounds.north.abs());
@@ -87,7 +87,7 @@ impl Position {
     }
 
     /// [`least_haversine`](Self::least_haversine) of many points, in a loop that vectorizes.
-    pub fn least_haversines(&self, longitudes: &[f64], latitudes: &[f64], out: &mut [f64]) {
+    pub(crate) fn least_haversines(&self, longitudes: &[f64], latitudes: &[f64], out: &mut [f64]) {
         for ((out, &longitude), &latitude) in out.iter_mut().zip(longitudes).zip(latitudes) {
             let north = (latitude - self.latitude).abs();
             let east = turn(longitude - self.longitude);
@@ -99,7 +99,7 @@ impl Position {
 
     /// A haversine above that of every point in `bounds`, with room for rounding.
     #[inline]
-    pub fn greatest_haversine(&self, bounds: &Bounds) -> f64 {
+    pub(crate) fn greatest_haversine(&self, bounds: &Bounds) -> f64 {
         let north = (bounds.north - self.latitude).max(self.latitude - bounds.south);
         let (to_middle, half_width) = self.turn_to_middle(bounds);
         let least_polar = bounds.south.max(-bounds.north).max(0.0);

@@ -6,6 +6,7 @@ use super::Cause;
 use super::lexical::skip_plain;
 
 /// Appends `text` as a JSON string, quotes included.
+#[doc(hidden)]
 pub fn write_string(text: &str, out: &mut Vec<u8>) {
     const HEX: &[u8; 16] = b"0123456789abcdef";
 

@@ -18,6 +18,7 @@ pub struct SyntaxError {
 
 /// The ways in which bytes fail to be JSON.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Cause {
     /// The bytes end inside a value, or hold none.
     #[error("unexpected end of JSON")]
@@ -47,6 +48,7 @@ pub enum Cause {
 
 /// A valid value at the front of a buffer.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub struct Prefix<'a> {
     /// The value.
     pub json: Json<'a>,
@@ -70,11 +72,13 @@ pub fn validate(bytes: &[u8]) -> Result<Json<'_>, SyntaxError> {
 }
 
 /// Checks the first JSON value of `bytes`, and looks at nothing after it.
+#[doc(hidden)]
 pub fn validate_prefix(bytes: &[u8]) -> Result<Prefix<'_>, SyntaxError> {
     Ok(validate_prefix_and_get(bytes, "")?.0)
 }
 
 /// As [`validate_prefix`], and gives in the same pass what [`Json::get`] would for `name`.
+#[doc(hidden)]
 pub fn validate_prefix_and_get<'a>(
     bytes: &'a [u8],
     name: &str,

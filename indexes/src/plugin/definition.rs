@@ -13,6 +13,7 @@ const MAX_DEFINITION_BYTES: usize = 64 << 10;
 
 /// The definition of an index: `{"kind": ..., "fields": [...]}`, and options beside them.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Definition {
     /// The name of an [`IndexKind`](super::IndexKind).
     pub kind: String,

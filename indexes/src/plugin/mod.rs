@@ -139,6 +139,7 @@ pub trait Builder {
 
 /// What a builder made of a document.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Indexed {
     /// It took all that there was to take, which may be nothing.
     Yes,

@@ -9,6 +9,7 @@ use crate::ordinals::Ordinal;
 
 /// An order of documents that a query asks for.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Order {
     /// By the values of fields.
     Fields(SortOrder),
@@ -122,6 +123,7 @@ pub trait Rows {
 
 /// A document's place in an ordered scan.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Row<'a> {
     /// The document.
     pub ordinal: Ordinal,
@@ -136,4 +138,17 @@ pub struct Row<'a> {
     pub sure: bool,
     /// A JSON object of its [covered](super::Index::covers) members, if the index has them.
     pub covered: Option<&'a [u8]>,
+}
+
+impl<'a> Row<'a> {
+    /// A row that is neither exact nor sure, and covers nothing. A kind then sets what it knows.
+    pub fn new(ordinal: Ordinal, bound: &'a [u8]) -> Self {
+        Self {
+            ordinal,
+            bound,
+            exact: false,
+            sure: false,
+            covered: None,
+        }
+    }
 }

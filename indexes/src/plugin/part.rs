@@ -10,6 +10,7 @@ use crate::ordinals::{OrdinalMap, Ordinals};
 
 /// One index in one segment, as a query sees it.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Part<'a> {
     /// The index's data.
     pub component: &'a dyn Component,
@@ -35,6 +36,7 @@ impl<'a> Part<'a> {
 
 /// One input of a merge.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct MergeInput<'a> {
     /// The index's data in the old segment.
     pub component: &'a dyn Component,

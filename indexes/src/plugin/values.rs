@@ -6,6 +6,7 @@ use crate::ordinals::Ordinal;
 
 /// How much of an array a reader of values needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Detail {
     /// All its elements.
     Elements,
@@ -32,6 +33,7 @@ pub trait ValueReader {
 
 /// What an index has of the value at a path.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Held<'a> {
     /// The path reaches nothing.
     Absent,

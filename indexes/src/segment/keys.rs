@@ -50,11 +50,9 @@ pub(super) struct KeyTableBuilder {
 
 impl KeyTableBuilder {
     pub fn new() -> Self {
-        let options = TreeOptions {
-            bloom_bits: BLOOM_BITS,
-            filter: FilterKind::Spread,
-            ..TreeOptions::default()
-        };
+        let mut options = TreeOptions::default();
+        options.bloom_bits = BLOOM_BITS;
+        options.filter = FilterKind::Spread;
 
         Self {
             tree: TreeBuilder::new(options),

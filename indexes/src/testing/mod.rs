@@ -53,6 +53,7 @@ pub type Checked<T = ()> = std::result::Result<T, Failure>;
 
 /// How an index answered in a segment that holds all the documents.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Found {
     /// The sure matches of a filter, or the rows of an order that are both exact and sure.
     pub sure: u64,

@@ -61,7 +61,7 @@ impl Generator {
 
         match self.key_type {
             KeyType::Integer => json!(number - KEYS / 2),
-            KeyType::String => json!(format!("k{number}")),
+            _ => json!(format!("k{number}")),
         }
     }
 

@@ -137,13 +137,9 @@ impl Workload {
             terrace_engine::Options::with_memory((options.memory_mib as usize) << 20);
         settings.idle_after = None;
         let engine = Engine::open(disks, settings)?;
-        let records = engine.create_collection(
-            "records",
-            CollectionOptions {
-                layout,
-                ..CollectionOptions::default()
-            },
-        )?;
+        let mut definition = CollectionOptions::default();
+        definition.layout = layout;
+        let records = engine.create_collection("records", definition)?;
 
         record(
             "Ingest, thousand/s",

@@ -105,11 +105,9 @@ impl Store {
         let set = match engine.collections().pop() {
             Some(collection) => IndexSet::open(collection, KeyType::String, registry)?,
             None => {
-                let options = CollectionOptions {
-                    layout: Layout::BufferTree(Push::Fullest),
-                    merge_operator: Some(Last.name().to_owned()),
-                    ..CollectionOptions::default()
-                };
+                let mut options = CollectionOptions::default();
+options.layout = Layout::BufferTree(Push::Fullest);
+options.merge_operator = Some(Last.name().to_owned());
                 IndexSet::create(&engine, "things", KeyType::String, registry, options)?
             }
         };

@@ -113,7 +113,7 @@ impl Survey {
             columns.push(Column {
                 shape: match selection.schema.key_type {
                     KeyType::Integer => Shape::Integer { fits_double: true },
-                    KeyType::String => Shape::Text,
+                    _ => Shape::Text,
                 },
                 ..Column::default()
             });

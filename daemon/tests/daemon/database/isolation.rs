@@ -43,10 +43,7 @@ fn no_conditional_increment_is_lost() {
         let n = serde_json::from_slice::<Value>(&record.value).unwrap()["n"]
             .as_u64()
             .unwrap();
-        let unchanged = Condition {
-            expected: Some(Versions::OneOf(vec![record.sequence])),
-            excluded: None,
-        };
+        let unchanged = Condition::expecting(Versions::OneOf(vec![record.sequence]));
 
         let outcome = things.put("a", &bytes(json!({"n": n + 1})), &unchanged, SYNCED);
         outcome

@@ -8,6 +8,7 @@ use crate::{Error, Result};
 
 /// A condition on the period between two fields. A document that has no period fails it.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Overlap {
     /// Where the period is.
     pub fields: PeriodFields,

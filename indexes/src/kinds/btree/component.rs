@@ -80,10 +80,7 @@ impl<'a> ComponentWriter<'a> {
             out,
             dictionary: DictionaryBuilder::new(),
             column: ColumnWriter::new(),
-            rows: TreeBuilder::new(TreeOptions {
-                codec: Codec::Lz4,
-                ..TreeOptions::default()
-            }),
+            rows: TreeBuilder::new(TreeOptions::with_codec(Codec::Lz4)),
             several,
             has_several: false,
             has_overflow: false,

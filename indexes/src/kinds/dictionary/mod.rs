@@ -36,10 +36,7 @@ pub(super) struct DictionaryBuilder {
 impl DictionaryBuilder {
     pub fn new() -> Self {
         Self {
-            tree: TreeBuilder::new(TreeOptions {
-                codec: Codec::Lz4,
-                ..TreeOptions::default()
-            }),
+            tree: TreeBuilder::new(TreeOptions::with_codec(Codec::Lz4)),
             entries: 0,
             value: Vec::new(),
         }

@@ -156,10 +156,7 @@ impl<'a, W: KeyWriter> ListWriter<'a, W> {
         Self {
             out,
             layout,
-            pages: TreeBuilder::new(TreeOptions {
-                codec: Codec::Lz4,
-                ..TreeOptions::default()
-            }),
+            pages: TreeBuilder::new(TreeOptions::with_codec(Codec::Lz4)),
             keys: 0,
             entries: 0,
             gaps: Vec::new(),

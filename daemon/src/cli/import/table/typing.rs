@@ -53,8 +53,8 @@ impl<'a> Typing<'a> {
         let wanted = flags
             .type_of(name)
             .or(match key.key_type.filter(|_| is_key) {
-                Some(KeyType::String) => Some(Wanted::Text),
                 Some(KeyType::Integer) => Some(Wanted::Integer),
+                Some(_) => Some(Wanted::Text),
                 None => numbers.contains(&name).then_some(Wanted::Number),
             });
 

@@ -130,7 +130,7 @@ impl Store for RocksDb {
         let (api, database) = (&self.api, self.database.get());
         let options = match durability {
             Durability::Buffered => self.buffered.get(),
-            Durability::Synced => self.synced.get(),
+            _ => self.synced.get(),
         };
 
         // SAFETY: the objects are live, and each pointer comes with its length.
