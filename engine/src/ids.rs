@@ -1,6 +1,7 @@
 //! Numbers that name things, each with a type of its own.
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The position of an entry in the order of all writes. The first entry has 1.
@@ -63,4 +64,9 @@ impl FileId {
 
         (name == id.shard_name() || name == id.log_name()).then_some(id)
     }
+}
+
+/// A number from the operating system's randomness, with which the standard library keys its hashes.
+pub(crate) fn random_u64() -> u64 {
+    RandomState::new().hash_one(())
 }

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use crate::array::random_u64;
 use crate::codec::Decoder;
 use crate::collection::CollectionState;
 use crate::entry::{Entry, Kind};
+use crate::ids::random_u64;
 use crate::manifest::{Part, parts};
 use crate::run::{Piece, Run, RunCursor, RunFile};
 use crate::shared::Shared;

@@ -5,6 +5,7 @@
 
 mod alarm;
 mod assemble;
+mod bay;
 mod file;
 mod galois;
 mod label;
@@ -17,6 +18,7 @@ mod parity;
 mod patch;
 mod placement;
 mod rebuild;
+mod recruit;
 mod roster;
 mod sector;
 mod shards;
@@ -38,7 +40,7 @@ use parking_lot::{Mutex, RwLock};
 use twox_hash::XxHash3_64;
 
 pub(crate) use alarm::Alarm;
-pub(crate) use assemble::{Bay, random_u64};
+pub(crate) use bay::Bay;
 pub(crate) use file::StripedFile;
 pub(crate) use label::describe_label;
 pub(crate) use lane::{Lane, on_each};

@@ -8,8 +8,8 @@ use std::mem;
 use std::sync::Arc;
 
 use super::Blob;
-use crate::array::{Claimant, FileWriter, StripedFile, random_u64};
-use crate::ids::FileId;
+use crate::array::{Claimant, FileWriter, StripedFile};
+use crate::ids::{FileId, random_u64};
 use crate::{Collection, Error, ErrorKind, Result};
 
 /// Each open upload holds a stripe, and there may be many, so a blob's stripes are kept small.

@@ -16,9 +16,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
-use crate::array::{Roster, random_u64};
+use crate::array::Roster;
 use crate::codec::{Decoder, Malformed, put_bytes, put_list, put_u64, put_varint};
-use crate::ids::Slot;
+use crate::ids::{Slot, random_u64};
 
 /// Forgetting a token can only make a start refuse, when a disk returns after that many others.
 const TOKENS_KEPT: usize = 1024;

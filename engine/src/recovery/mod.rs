@@ -3,17 +3,19 @@
 //! The first half only reads. So an array that lacks a file, or has one from a newer version, is
 //! left as it was.
 
+mod stocktaking;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use parking_lot::RwLock;
 
-use crate::array::{Array, Member};
+use self::stocktaking::{Stock, take_stock};
+use crate::array::Array;
 use crate::blob::BlobCatalog;
 use crate::cache::Cache;
 use crate::care::Care;
@@ -21,20 +23,17 @@ use crate::codec::Malformed;
 use crate::collection::{Attachments, CollectionState};
 use crate::disk::Disk;
 use crate::draft::Marks;
-use crate::ids::{CollectionId, FileId, Sequence, Slot};
+use crate::ids::{CollectionId, Sequence};
 use crate::jobs::{Scheduler, Traffic};
-use crate::log::{Log, check_formats, holds_batches, recorded_logs};
+use crate::log::{Log, check_formats};
 use crate::manifest::{Key, Manifest, Part};
 use crate::pulse::Pulse;
 use crate::shared::Shared;
 use crate::tuning::Tuning;
 use crate::write::{BatchReader, CommitQueue, Pacer};
-use crate::{Engine, Error, ErrorKind, Options, Result};
+use crate::{Engine, Options, Result};
 
 type Collections = BTreeMap<CollectionId, Arc<CollectionState>>;
-
-/// The files whose shards are measured between two reports.
-const FILES_A_REPORT: usize = 1024;
 
 /// What an engine that is being opened is busy with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,12 +86,6 @@ pub struct Opening<'a> {
     collections: Collections,
     first_unused_id: u64,
     stock: Stock,
-}
-
-/// What the members have beyond the files that the manifest names.
-struct Stock {
-    leftovers: Vec<(Slot, FileId, String)>,
-    has_stale_marks: bool,
 }
 
 impl<'a> Opening<'a> {
@@ -243,100 +236,6 @@ impl<'a> Opening<'a> {
         }
 
         Ok(added)
-    }
-}
-
-/// Holds what the members have against what the manifest names.
-fn take_stock(
-    array: &Array,
-    manifest: &Manifest,
-    purpose: Purpose,
-    report: &dyn Fn(Recovery),
-) -> Result<Stock> {
-    let first_unused_id = manifest.next_id();
-    let (mut found, marks) = array.despite_failures(|| {
-        let (mut found, mut marks) = (BTreeSet::new(), Marks::default());
-        for member in array.writable()? {
-            let names = member.list()?;
-            marks.note(&member, &names);
-            found.extend(
-                names
-                    .into_iter()
-                    .filter_map(|name| Some((member.slot(), FileId::in_name(&name)?, name))),
-            );
-        }
-
-        Ok((found, marks))
-    })?;
-    if purpose == Purpose::Service {
-        marks.check_finished()?;
-    }
-
-    for (_, file) in manifest.files().values() {
-        let placement = &file.stripes().placement;
-        let id = placement.number;
-        let absent: Vec<Slot> = placement
-            .holders()
-            .filter(|&slot| !found.remove(&(slot, id, id.shard_name())))
-            .collect();
-
-        if absent.len() > placement.parity {
-            let places: Vec<String> = absent.iter().map(|&slot| array.describe(slot)).collect();
-            return Err(Error::new(
-                ErrorKind::Unavailable,
-                format_args!(
-                    "{file} is absent from {}, and its parity is {}. Nothing was deleted",
-                    places.join(", "),
-                    placement.parity
-                ),
-            ));
-        }
-    }
-
-    let files = Vec::from_iter(manifest.files().values().map(|(_, file)| file.stripes()));
-    let (mut done, total) = (0, files.len());
-    for some in files.chunks(FILES_A_REPORT) {
-        array.despite_failures(|| array.mark_unfinished(&array.online(), some))?;
-        done += some.len();
-        report(Recovery::Files { done, total });
-    }
-
-    for (id, log) in recorded_logs(manifest)? {
-        for slot in log.holders {
-            found.remove(&(slot, id, id.log_name()));
-        }
-    }
-
-    for (slot, id, name) in found.iter().filter(|(_, id, _)| id.0 >= first_unused_id) {
-        // A log takes writes only once the manifest names it, so this manifest has lost edits.
-        if let Some(member) = array.member(*slot).filter(|_| *name == id.log_name())
-            && array.despite_failures(|| has_writes(array, &member, *id))?
-        {
-            let path = member.path().join(name);
-            let cause = format_args!(
-                "{} is newer than the manifest, which must be damaged. Nothing was deleted",
-                path.display()
-            );
-            return Err(Error::new(ErrorKind::Corrupt, cause));
-        }
-
-        manifest.skip_past(*id);
-    }
-
-    Ok(Stock {
-        leftovers: found.into_iter().collect(),
-        has_stale_marks: purpose == Purpose::Service && !marks.is_empty(),
-    })
-}
-
-/// Whether a member in use has a batch in this log.
-fn has_writes(array: &Array, member: &Arc<Member>, id: FileId) -> Result<bool> {
-    let name = id.log_name();
-    let search = || holds_batches(member.open(&name)?, array.seed(id.0));
-
-    match member.is_online() {
-        true => search().map_err(|error| member.read_failed(&name, error)),
-        false => Ok(false),
     }
 }
 

@@ -8,11 +8,11 @@ use std::sync::Arc;
 
 use super::spill;
 use super::tally::Tally;
-use crate::array::{StripedFile, random_u64};
+use crate::array::StripedFile;
 use crate::block::{BlockReader, BlockWriter, KeyHash};
 use crate::codec::{Decoder, Malformed, put_bytes, put_u64, put_varint};
 use crate::entry::{Entry, Kind, OwnedEntry};
-use crate::ids::{FileId, Sequence};
+use crate::ids::{FileId, Sequence, random_u64};
 use crate::tree::{Tree, TreeBuilder, TreeOptions, TreeRoot};
 use crate::update::Lookup;
 use crate::{Error, Result};
