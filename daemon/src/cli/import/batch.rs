@@ -44,6 +44,15 @@ impl Batch {
         self.body.len()
     }
 
+    pub fn emptied(mut self) -> Self {
+        self.body.clear();
+        self.originals.clear();
+        self.rows.clear();
+        self.keys.clear();
+
+        self
+    }
+
     pub fn push(&mut self, spot: Spot, key: Option<KeyHash>, document: &[u8], original: &[u8]) {
         let starts = (self.body.len(), self.originals.len());
         self.body.extend_from_slice(document);

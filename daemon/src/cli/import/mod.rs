@@ -145,6 +145,7 @@ fn open(arguments: &Arguments, source: &mut Source, key: KeyWish<'_>) -> Result<
         (Layout::Table { .. } | Layout::Parquet, Some(_)) => bail!("--rows is for JSON"),
         (Layout::Table { .. }, None) if table::is_blank(&source.head) => Box::new(Ndjson::new(
             Lines::new(Box::new(io::empty()), Decoding::Named),
+            key.name,
         )),
         (Layout::Table { tabs }, None) => {
             let wishes = table::Wishes {
@@ -157,7 +158,7 @@ fn open(arguments: &Arguments, source: &mut Source, key: KeyWish<'_>) -> Result<
             Box::new(Table::open(source, &wishes)?)
         }
         (Layout::Parquet, None) => Box::new(parquet::ParquetRows::open(source)?),
-        (Layout::Lines, None) => Box::new(Ndjson::new(source.lines()?)),
+        (Layout::Lines, None) => Box::new(Ndjson::new(source.lines()?, key.name)),
         (Layout::FeatureCollection, None) => Box::new(JsonRows::new(source, Some("features"))?),
         (_, path) => Box::new(JsonRows::new(source, path)?),
     };

@@ -8,11 +8,27 @@ use crate::database::request;
 
 pub(super) struct Ndjson {
     lines: Lines,
+    key_name: String,
+    /// The text of the key, or nothing. A pass of its own to find it would take as long as the check.
+    key: Vec<u8>,
 }
 
 impl Ndjson {
-    pub fn new(lines: Lines) -> Self {
-        Self { lines }
+    pub fn new(lines: Lines, key_name: &str) -> Self {
+        Self {
+            lines,
+            key_name: key_name.to_owned(),
+            key: Vec::new(),
+        }
+    }
+
+    fn check_line(&mut self) -> Result<(), String> {
+        let parsed = request::parse_and_get(self.lines.line(), &self.key_name);
+        let (document, key) = parsed.map_err(|it| it.to_string())?;
+
+        self.key.clear();
+        self.key.extend_from_slice(key.map_or(b"", Json::text));
+        expect_object(document.json)
     }
 }
 
@@ -20,9 +36,7 @@ impl Rows for Ndjson {
     fn advance(&mut self) -> Result<bool, Fault> {
         while self.lines.advance()? {
             if !matches!(self.lines.line().trim_ascii(), [] | [END_OF_FILE_MARK]) {
-                let document = request::parse(self.lines.line()).map_err(|it| it.to_string());
-
-                return (document.and_then(expect_object).map(|()| true))
+                return (self.check_line().map(|()| true))
                     .map_err(|cause| Fault::of_row(self.spot(), cause));
             }
         }
@@ -36,6 +50,10 @@ impl Rows for Ndjson {
 
     fn document(&self) -> Json<'_> {
         Json::trusted(self.lines.line().trim_ascii())
+    }
+
+    fn key(&self, _name: &str) -> Option<Json<'_>> {
+        (!self.key.is_empty()).then(|| Json::trusted(&self.key))
     }
 
     fn original(&self) -> &[u8] {

@@ -19,6 +19,11 @@ pub(super) trait Rows {
     /// An object, with no line end in its text.
     fn document(&self) -> Json<'_>;
 
+    /// The document's key member, which always has the same name.
+    fn key(&self, name: &str) -> Option<Json<'_>> {
+        self.document().get(name)
+    }
+
     /// The row as the file has it, in UTF-8 if it can be. It is there for a bad row too.
     fn original(&self) -> &[u8];
 

@@ -6,7 +6,7 @@ use terrace_indexes::json::{Json, Kind};
 use twox_hash::XxHash3_128;
 
 use super::repeats::KeyHash;
-use super::rows::{Fault, Spot, listed, quoted};
+use super::rows::{Fault, Rows, listed, quoted};
 use crate::cli::client::{self, Client, Refusal};
 use crate::cli::output::counted;
 use crate::database::{CollectionDescription, Schema};
@@ -96,13 +96,8 @@ impl Target {
 
     /// Checks a row's key and gives its hash, or `None` if the daemon is to generate it. The first
     /// good row creates an absent collection, with the type of key that the row has.
-    pub fn admit(
-        &mut self,
-        client: &Client,
-        spot: Spot,
-        document: Json<'_>,
-    ) -> Result<Option<KeyHash>, Fault> {
-        let value = document.get(&self.schema.key);
+    pub fn admit(&mut self, client: &Client, row: &dyn Rows) -> Result<Option<KeyHash>, Fault> {
+        let (spot, document, value) = (row.spot(), row.document(), row.key(&self.schema.key));
         self.rows += 1;
         if self.rows == 1 && value.is_none() {
             self.wrapped = wrapped_rows(document);

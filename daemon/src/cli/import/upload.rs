@@ -105,6 +105,7 @@ pub(super) fn send_all(
                 MAX_IN_FLIGHT
             },
             filling: Batch::default(),
+            spare: Vec::new(),
             in_flight: VecDeque::new(),
             tally: Tally::default(),
             stopped: None,
@@ -123,6 +124,8 @@ struct Upload<'scope, 'env> {
     rejects: Option<&'env mut Rejects>,
     max_in_flight: usize,
     filling: Batch,
+    /// Batches that have been answered. Fresh memory for each would take a sixth of the time.
+    spare: Vec<Batch>,
     /// In the order of the file.
     in_flight: VecDeque<(Arc<Batch>, ScopedJoinHandle<'scope, Delivery>)>,
     tally: Tally,
@@ -152,7 +155,7 @@ impl Upload<'_, '_> {
         }
 
         let (spot, document) = (rows.spot(), rows.document());
-        let key = target.admit(self.client, spot, document)?;
+        let key = target.admit(self.client, rows)?;
         if self.filling.bytes() + document.text().len() >= BATCH_BYTES {
             self.send();
         }
@@ -177,7 +180,8 @@ impl Upload<'_, '_> {
     }
 
     fn send(&mut self) {
-        let batch = Arc::new(mem::take(&mut self.filling));
+        let next = self.spare.pop().unwrap_or_default();
+        let batch = Arc::new(mem::replace(&mut self.filling, next));
 
         let shares_key = |(other, _): &(Arc<Batch>, _)| !other.keys.is_disjoint(&batch.keys);
         let sharing = self.in_flight.iter().rposition(shares_key);
@@ -202,6 +206,8 @@ impl Upload<'_, '_> {
                 .join()
                 .unwrap_or_else(|it| panic::resume_unwind(it));
             self.account(&batch, delivery);
+            self.spare
+                .extend(Arc::into_inner(batch).map(Batch::emptied));
         }
 
         let (rows, seconds) = (self.tally.written, self.progress.elapsed().as_secs_f64());
