@@ -11,6 +11,7 @@
 //! | `space` | Points, regions and searches | `kdtree`, `quadtree`, `grid`, `zorder` |
 
 mod bitmap;
+mod branches;
 mod btree;
 mod column;
 mod dictionary;

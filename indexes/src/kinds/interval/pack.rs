@@ -1,4 +1,4 @@
-//! Packs sorted entries into a tree, bottom up, holding one unfinished node a level.
+//! Packs sorted entries into a tree, bottom up.
 
 use terrace_engine::block::{BlockWriter, Codec};
 
@@ -6,15 +6,13 @@ use super::component::Sorting;
 use super::node::{Entry, Node, Summary};
 use super::table::MAX_ROWS;
 use crate::Result;
-
-const FAN_OUT: usize = 32;
+use crate::kinds::branches::{Branches, Child};
 
 pub(super) struct Packer<'a> {
     out: &'a mut BlockWriter,
     sorting: Sorting,
     entries: Vec<Entry>,
-    /// By height, the nodes that have no parent yet.
-    orphans: Vec<Vec<Node>>,
+    branches: Branches<Node>,
     block: Vec<u8>,
 }
 
@@ -24,7 +22,7 @@ impl<'a> Packer<'a> {
             out,
             sorting,
             entries: Vec::new(),
-            orphans: Vec::new(),
+            branches: Branches::new(),
             block: Vec::new(),
         }
     }
@@ -45,17 +43,7 @@ impl<'a> Packer<'a> {
     pub fn finish(mut self) -> Result<Option<Node>> {
         self.close_leaf()?;
 
-        let mut height = 0;
-        while let Some(level) = self.orphans.get(height) {
-            if let [top] = level[..]
-                && height + 1 == self.orphans.len()
-            {
-                return Ok(Some(top));
-            }
-            self.close_branch(height)?;
-            height += 1;
-        }
-        Ok(None)
+        self.branches.finish(self.out)
     }
 
     fn close_leaf(&mut self) -> Result<()> {
@@ -65,37 +53,34 @@ impl<'a> Packer<'a> {
 
         Entry::encode_all(&self.entries, &mut self.block);
         self.entries.clear();
-        self.write(summary, 0)
-    }
-
-    /// Gives a parent to the orphans of one height.
-    fn close_branch(&mut self, height: usize) -> Result<()> {
-        let children = &mut self.orphans[height];
-        let Some(summary) = children.iter().map(|it| it.summary).reduce(Summary::join) else {
-            return Ok(());
-        };
-
-        Node::encode_all(children, &mut self.block);
-        children.clear();
-        self.write(summary, height + 1)
-    }
-
-    fn write(&mut self, summary: Summary, height: usize) -> Result<()> {
         let block = self.out.write(&self.block, Codec::None)?;
         self.block.clear();
 
-        if self.orphans.len() == height {
-            self.orphans.push(Vec::new());
-        }
-        self.orphans[height].push(Node {
+        let leaf = Node {
             summary,
-            height: height as u8,
+            height: 0,
             block,
-        });
+        };
+        self.branches.add_leaf(leaf, self.out)
+    }
+}
 
-        if self.orphans[height].len() == FAN_OUT {
-            self.close_branch(height)?;
-        }
-        Ok(())
+impl Child for Node {
+    const FAN_OUT: usize = 32;
+
+    fn write_parent(children: &[Self], height: u8, out: &mut BlockWriter) -> Result<Option<Self>> {
+        let Some(summary) = children.iter().map(|it| it.summary).reduce(Summary::join) else {
+            return Ok(None);
+        };
+
+        let mut block = Vec::new();
+        Self::encode_all(children, &mut block);
+        let block = out.write(&block, Codec::None)?;
+
+        Ok(Some(Self {
+            summary,
+            height,
+            block,
+        }))
     }
 }

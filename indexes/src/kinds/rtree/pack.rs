@@ -1,4 +1,4 @@
-//! Packs a stream of entries into a tree, bottom up, holding one unfinished node a level.
+//! Packs a stream of entries into a tree, bottom up.
 
 use terrace_engine::block::{BlockWriter, Codec};
 
@@ -6,12 +6,12 @@ use super::leaf::{Entry, LEAF_ENTRIES, Leaf};
 use super::node::{FAN_OUT, Node, Summary};
 use super::tree::Tree;
 use crate::Result;
+use crate::kinds::branches::{Branches, Child};
 
 pub(super) struct Packer<'a> {
     out: &'a mut BlockWriter,
     entries: Vec<Entry>,
-    /// By height, the nodes that have no parent yet.
-    orphans: Vec<Vec<Node>>,
+    branches: Branches<Node>,
     block: Vec<u8>,
 }
 
@@ -20,7 +20,7 @@ impl<'a> Packer<'a> {
         Self {
             out,
             entries: Vec::new(),
-            orphans: Vec::new(),
+            branches: Branches::new(),
             block: Vec::new(),
         }
     }
@@ -39,17 +39,7 @@ impl<'a> Packer<'a> {
     pub fn finish(mut self) -> Result<Vec<u8>> {
         self.close_leaf()?;
 
-        let mut height = 0;
-        while let Some(level) = self.orphans.get(height) {
-            if let [root] = level[..]
-                && height + 1 == self.orphans.len()
-            {
-                return Ok(Tree::encode_root(Some(root)));
-            }
-            self.close_branch(height)?;
-            height += 1;
-        }
-        Ok(Tree::encode_root(None))
+        Ok(Tree::encode_root(self.branches.finish(self.out)?))
     }
 
     fn close_leaf(&mut self) -> Result<()> {
@@ -59,39 +49,34 @@ impl<'a> Packer<'a> {
 
         Leaf::encode(&self.entries, &mut self.block);
         self.entries.clear();
-        self.write(summary, 0)
-    }
-
-    /// Gives a parent to the orphans of one height.
-    fn close_branch(&mut self, height: usize) -> Result<()> {
-        let children = &mut self.orphans[height];
-        let summaries = children.iter().map(|child| child.summary);
-        let Some(summary) = summaries.reduce(Summary::join) else {
-            return Ok(());
-        };
-
-        for child in children.drain(..) {
-            child.encode(&mut self.block);
-        }
-        self.write(summary, height + 1)
-    }
-
-    fn write(&mut self, summary: Summary, height: usize) -> Result<()> {
         let block = self.out.write(&self.block, Codec::None)?;
         self.block.clear();
 
-        if self.orphans.len() == height {
-            self.orphans.push(Vec::new());
-        }
-        self.orphans[height].push(Node {
+        let leaf = Node {
             summary,
-            height: height as u8,
+            height: 0,
             block,
-        });
+        };
+        self.branches.add_leaf(leaf, self.out)
+    }
+}
 
-        if self.orphans[height].len() == FAN_OUT {
-            self.close_branch(height)?;
-        }
-        Ok(())
+impl Child for Node {
+    const FAN_OUT: usize = FAN_OUT;
+
+    fn write_parent(children: &[Self], height: u8, out: &mut BlockWriter) -> Result<Option<Self>> {
+        let Some(summary) = children.iter().map(|it| it.summary).reduce(Summary::join) else {
+            return Ok(None);
+        };
+
+        let mut block = Vec::new();
+        children.iter().for_each(|child| child.encode(&mut block));
+        let block = out.write(&block, Codec::None)?;
+
+        Ok(Some(Self {
+            summary,
+            height,
+            block,
+        }))
     }
 }
