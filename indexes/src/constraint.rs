@@ -13,9 +13,18 @@ use crate::plugin::{Claim, Constraint, Interrupt, Suspect};
 use crate::segment::{KeyCursor, NamedIndex, View};
 use crate::{Error, Result};
 
+/// The memory for one write's claims under one index: this, and a multiple of its documents' size.
+const CLAIM_ROOM_BYTES: usize = 32 << 20;
+const CLAIM_GROWTH: usize = 24;
+
 /// Hashes of what a document claims. Two documents that clash share one.
+///
+/// A document whose claims are refused has none: [`check_write`] says why.
 pub fn groups(index: &NamedIndex, document: &Document<'_>) -> Vec<u64> {
-    let claims = index.index.constraint().map(|rule| rule.claims(document));
+    let claims = index
+        .index
+        .constraint()
+        .and_then(|rule| rule.claims(document).ok());
     let seed = XxHash3_64::oneshot(index.name.as_bytes());
 
     let hash = |claim: Claim| XxHash3_64::oneshot_with_seed(seed, &claim.group);
@@ -31,17 +40,25 @@ pub fn check_write(
     index: &NamedIndex,
     changes: &[(&[u8], Option<&[u8]>)],
 ) -> Result<()> {
-    let Some(mut checker) = Checker::new(view, index) else {
+    // It may have been dropped since the writer was admitted.
+    let Some(mut checker) = Checker::new(view, index).filter(|_| view.has_index(index.id)) else {
         return Ok(());
     };
 
     let numbered = changes.iter().enumerate();
     let last_changes: HashMap<_, _> = numbered.map(|(number, &(key, _))| (key, number)).collect();
-    let mut claimed = Vec::new();
+    let (mut claimed, mut room) = (Vec::new(), CLAIM_ROOM_BYTES);
 
     for (number, &(key, text)) in changes.iter().enumerate() {
         if let Some(text) = text.filter(|_| last_changes.get(key) == Some(&number)) {
-            let claims = checker.rule.claims(&Document::new(text));
+            let claims = checker.claims_in(key, text)?;
+            let bytes = claims.iter().map(weight).sum();
+            room = (room + CLAIM_GROWTH * text.len()).checked_sub(bytes).ok_or_else(|| {
+                let name = &index.name;
+                Error::TooLarge(format!(
+                    "the request has too many values for the index {name:?} to check; send it in parts"
+                ))
+            })?;
             claimed.extend(claims.into_iter().map(|claim| (key, claim)));
         }
     }
@@ -57,6 +74,10 @@ pub fn check_write(
     claimed.iter().try_for_each(|(key, claim)| {
         checker.check_stored(key, claim, |holder| last_changes.contains_key(holder))
     })
+}
+
+fn weight(claim: &Claim) -> usize {
+    size_of::<Claim>() + claim.group.len() + claim.detail.len() + claim.shown.len()
 }
 
 /// Refuses an index under which two of the view's documents clash.
@@ -175,7 +196,18 @@ impl<'a> Checker<'a> {
         let missing = Malformed("a segment lists a document that its collection lacks");
         let record = self.view.snapshot().get(key)?.ok_or(missing)?;
 
-        Ok(self.rule.claims(&Document::new(&record.value)))
+        self.claims_in(key, &record.value)
+    }
+
+    fn claims_in(&self, key: &[u8], document: &[u8]) -> Result<Vec<Claim>> {
+        match self.rule.claims(&Document::new(document)) {
+            Err(Error::TooLarge(cause)) => Err(Error::TooLarge(format!(
+                "the index {:?} cannot check {}: {cause}",
+                self.index.name,
+                self.show(key)?
+            ))),
+            claims => claims,
+        }
     }
 
     fn show(&self, key: &[u8]) -> Result<String> {

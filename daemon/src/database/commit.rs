@@ -14,21 +14,17 @@
 
 use std::borrow::Cow;
 
-use foldhash::HashMap;
 use terrace_engine::{Batch, Durability, Sequence};
 use terrace_indexes::constraint;
-use terrace_indexes::document::{Document, merge_patches};
-use terrace_indexes::json::Json;
+use terrace_indexes::document::Document;
 use terrace_indexes::segment::NamedIndex;
 
-use super::changes::{self, Change, Changes};
+use super::changes::{Change, Changes};
 use super::patches::{self, Allowance, LARGE_DOCUMENT_BYTES};
+use super::resolve::MAX_PATCHED_BYTES;
 use super::stripes::Demand;
-use super::{Collection, Error, ErrorKind, Result};
+use super::{Collection, Result};
 
-/// How many bytes of documents one request's patches may read and write. A short patch can name a
-/// large document, so the size of the body bounds neither the memory nor the time.
-const MAX_PATCHED_BYTES: usize = 128 << 20;
 /// Patches that read count each document twice, so those that are within this pass either way.
 const MAX_BLINDLY_PATCHED_BYTES: usize = MAX_PATCHED_BYTES / 2;
 
@@ -181,54 +177,6 @@ impl Collection {
         Ok(batch)
     }
 
-    /// Plays the changes in order, and gives each key once, with the document that it ends with.
-    fn resolve<'a>(&self, changes: &'a Changes<'_>) -> Result<Vec<Resolved<'a>>> {
-        let mut resolved: Vec<Resolved<'a>> = Vec::with_capacity(changes.len());
-        let mut slots = HashMap::default();
-        let mut patched_bytes = 0;
-
-        for (key, change) in changes.iter() {
-            let slot = *slots.entry(key).or_insert(resolved.len());
-
-            let document = if let Change::Patch(patch) = change {
-                let patched = match resolved.get(slot) {
-                    Some((_, earlier)) => self.apply_patch(key, earlier.as_deref(), patch)?,
-                    None => {
-                        let stored = self.stored().get(key)?.map(|record| record.value);
-                        patched_bytes += stored.as_ref().map_or(0, Vec::len);
-                        self.apply_patch(key, stored.as_deref(), patch)?
-                    }
-                };
-
-                patched_bytes += patched.len();
-                check_patched_bytes(patched_bytes)?;
-                Some(Cow::Owned(patched))
-            } else {
-                change.document().map(Cow::Borrowed)
-            };
-
-            match resolved.get_mut(slot) {
-                Some((_, earlier)) => *earlier = document,
-                None => resolved.push((key, document)),
-            }
-        }
-
-        Ok(resolved)
-    }
-
-    /// An absent document is patched as one that has only its key.
-    fn apply_patch(&self, key: &[u8], base: Option<&[u8]>, patch: Json<'_>) -> Result<Vec<u8>> {
-        let base = match base {
-            Some(base) => Cow::Borrowed(base),
-            None => Cow::Owned(patches::bare_document(self.schema(), key)?),
-        };
-
-        let patched = merge_patches(Json::trusted(&base), [patch]);
-        changes::check_size(patched.len())?;
-
-        Ok(patched)
-    }
-
     fn check_constraints(
         &self,
         constrained: &[NamedIndex],
@@ -246,9 +194,6 @@ impl Collection {
         Ok(())
     }
 }
-
-/// An [`Outcome`] that owns its document if a patch made it.
-type Resolved<'a> = (&'a [u8], Option<Cow<'a, [u8]>>);
 
 /// The stripes of the changes' keys: exclusive where a change `reads`.
 fn demand_keys(changes: &Changes<'_>, reads: impl Fn(Change<'_>) -> bool) -> Demand {
@@ -282,6 +227,10 @@ fn demand_groups<'a>(
     let mut document = Document::default();
     let mut has_grown = false;
     for text in documents {
+        if demand.excludes_all() {
+            break;
+        }
+
         document.load(text);
         for group in constrained
             .iter()
@@ -292,16 +241,4 @@ fn demand_groups<'a>(
     }
 
     has_grown
-}
-
-fn check_patched_bytes(bytes: usize) -> Result<()> {
-    if bytes > MAX_PATCHED_BYTES {
-        let detail = format!(
-            "the patches read and write more than {}MiB of documents; send them in parts",
-            MAX_PATCHED_BYTES >> 20
-        );
-        return Err(Error::new(ErrorKind::TooLarge, detail));
-    }
-
-    Ok(())
 }

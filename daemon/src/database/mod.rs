@@ -5,6 +5,28 @@
 //!
 //! A write goes through `changes`, which checks the request, and `commit`, which takes `stripes`
 //! of the lock and hands one batch to the engine.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use terrace::database::{Database, Definition};
+//! use terrace_engine::disk::{Disk, SimulatedDisk};
+//! use terrace_engine::{Durability, Engine, Options};
+//! use terrace_indexes::plugin::Interrupt;
+//!
+//! let disks: Vec<Arc<dyn Disk>> = vec![Arc::new(SimulatedDisk::new("a"))];
+//! Engine::format(&disks, 0)?;
+//! let database = Database::open(disks, Options::default())?;
+//!
+//! let (books, _) = database.create_collection("books", Definition::default())?;
+//! books.create_index("by_year", br#"{"kind": "btree", "fields": ["year"]}"#)?.wait()?;
+//! books.upsert(br#"[{"year": 1866}, {"year": 1925}]"#, Durability::Synced)?;
+//!
+//! let request = br#"{"filter": {"year": {"$lt": 1900}}, "count": true}"#;
+//! let reply: serde_json::Value = serde_json::from_slice(&books.query(request, &Interrupt::never())?)?;
+//! assert_eq!(reply["count"], 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 pub mod advice;
 mod blobs;
@@ -24,6 +46,7 @@ pub(crate) mod offline;
 mod patches;
 mod purge;
 pub(crate) mod request;
+mod resolve;
 mod schema;
 mod selection;
 mod status;
@@ -59,6 +82,8 @@ pub use schema::{Definition, Schema};
 pub(crate) use selection::Selection;
 pub use status::Status;
 pub use storage::{Amplification, LevelStatus, NodeStatus, Storage};
+#[doc(inline)]
+pub use terrace_indexes::segment::Build;
 pub use ttl::Ttl;
 pub(crate) use unfinished::Unfinished;
 pub use verify::Verification;

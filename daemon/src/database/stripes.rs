@@ -43,6 +43,10 @@ impl Stripes {
         is_new
     }
 
+    fn is_full(&self) -> bool {
+        self.0.iter().all(|&word| word == u64::MAX)
+    }
+
     fn meets(&self, other: &Self) -> bool {
         self.0
             .iter()
@@ -63,6 +67,10 @@ pub(super) struct Demand {
 impl Demand {
     pub fn exclusive(&mut self) -> &mut Stripes {
         self.exclusive.get_or_insert_default()
+    }
+
+    pub fn excludes_all(&self) -> bool {
+        self.exclusive.as_ref().is_some_and(Stripes::is_full)
     }
 
     fn conflicts_with(&self, other: &Self) -> bool {

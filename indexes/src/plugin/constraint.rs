@@ -11,7 +11,9 @@ use crate::ordinals::Ordinal;
 /// narrow the search: the caller reads the documents that they name, and decides.
 pub trait Constraint: Send + Sync {
     /// What the document claims. Its own claims never clash with each other.
-    fn claims(&self, document: &Document<'_>) -> Vec<Claim>;
+    ///
+    /// An error refuses the document, as one with too many claims should be.
+    fn claims(&self, document: &Document<'_>) -> Result<Vec<Claim>>;
 
     /// Whether two claims of one group, by different documents, clash.
     ///

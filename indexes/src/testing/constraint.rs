@@ -21,7 +21,7 @@ impl Harness {
             let mut groups: BTreeMap<_, Vec<(Suspect, Claim)>> = BTreeMap::new();
             for (part, segment) in segments.into_iter().enumerate() {
                 for (ordinal, document) in self.live(segment) {
-                    for claim in constraint.claims(&document) {
+                    for claim in constraint.claims(&document)? {
                         let suspect = (part, Ordinal(ordinal));
                         groups
                             .entry(claim.group.clone())

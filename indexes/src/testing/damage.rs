@@ -132,7 +132,10 @@ impl Harness {
         };
 
         let documents = self.live(&self.segments[0]).take(4);
-        for claim in documents.flat_map(|(_, document)| constraint.claims(&document)) {
+        for claim in documents
+            .flat_map(|(_, document)| constraint.claims(&document))
+            .flatten()
+        {
             constraint.holders(&claim, part, &mut |_| Ok(()))?;
         }
         constraint.suspects(&[part], &mut |_| Ok(()))

@@ -219,3 +219,10 @@ fn too_many_groups_and_wrong_requests_are_refused() {
         assert!(ask(aggregate).to_string().contains(place), "{place}");
     }
 }
+
+#[test]
+fn a_mean_is_finite_where_the_sum_is_not() {
+    let database = of("n", json!([1e308, 1e308]));
+
+    assert_eq!(value(&database, json!({"mean": "n"})), 1e308);
+}

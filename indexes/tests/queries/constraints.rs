@@ -106,3 +106,54 @@ fn a_batch_is_refused_exactly_when_its_outcome_would_hold_a_value_twice() {
         }
     }
 }
+
+#[test]
+fn arrays_that_multiply_are_checked_in_full_or_refused() {
+    let crossed = |key: u32, from: u32, length: u32| {
+        let values = Vec::from_iter(from..from + length);
+        json!({"_id": format!("k{key}"), "a": values, "b": values, "from": 1, "to": 2})
+    };
+    #[track_caller]
+    fn assert_too_large(outcome: Result<(), Error>, mention: &str) {
+        let is_right = matches!(&outcome, Err(Error::TooLarge(it)) if it.contains(mention));
+        assert!(is_right, "{outcome:?}");
+    }
+
+    for rule in [
+        json!({"kind": "btree", "fields": ["a", "b"], "unique": true}),
+        json!({"kind": "interval", "fields": ["from", "to"], "exclusive_by": ["a", "b"]}),
+    ] {
+        let database = Database::with(json!({}), [crossed(0, 0, 17)]);
+        assert_too_large(
+            database.create_index("rule", &rule),
+            r#""k0": its values of a, b"#,
+        );
+
+        database.put([crossed(0, 0, 16)]).unwrap();
+        database.create_index("rule", &rule).unwrap();
+        assert!(matches!(
+            database.put([crossed(1, 15, 16)]),
+            Err(Error::Conflict(_))
+        ));
+        assert_too_large(database.put([crossed(1, 100, 17)]), "289 combinations");
+        assert_too_large(
+            database.put((1..2000).map(|it| crossed(it, it * 16, 16))),
+            "in parts",
+        );
+    }
+}
+
+#[test]
+fn a_write_that_was_admitted_before_a_drop_is_not_held_to_that_index() {
+    let database = Database::with(json!({"v": unique()}), [holder("ann", 1)]);
+    let index = database.view().indexes()[0].clone();
+    database.set.drop_index("v").unwrap();
+
+    let document = holder("bob", 1).to_string();
+    constraint::check_write(
+        &database.view(),
+        &index,
+        &[(b"bob", Some(document.as_bytes()))],
+    )
+    .unwrap();
+}

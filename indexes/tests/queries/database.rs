@@ -20,7 +20,7 @@ pub type Change = (Vec<u8>, Option<String>);
 pub struct Database {
     disks: Vec<Arc<dyn Disk>>,
     pub engine: Engine,
-    set: IndexSet,
+    pub set: IndexSet,
     pub key_type: KeyType,
 }
 

@@ -4,68 +4,58 @@
 
 use std::{fmt, iter};
 
-use super::key::{self, OVERFLOW};
+use super::key;
 use crate::document::{Document, Path, ordered};
 use crate::kinds::terms::Terms;
+use crate::{Error, Result};
 
-/// Arrays in several fields multiply. A document whose combinations number more than this and more
-/// than its longest array, or take more than [`MAX_GROUP_BYTES`], is in one group for all its values
-/// together.
-const MAX_COMBINATIONS: usize = 1 << 16;
+/// Arrays in several fields multiply. A document may have this many combinations, or one for every
+/// two of its bytes, which no single array exceeds.
+const MAX_COMBINATIONS: usize = 256;
 const MAX_GROUP_BYTES: usize = 64 << 20;
 
 const MAX_SHOWN_BYTES: usize = 100;
 
 pub(in crate::kinds) struct Group<'a> {
-    /// The same for all its documents, and for no others.
+    /// The joined encodings of one value for each field, which all its documents have.
     pub bytes: &'a [u8],
     fields: &'a [Path],
-    /// The joined encodings of one value for each field, which all its documents have.
-    combination: &'a [u8],
 }
 
+/// Fails, before any visit, for a document with too many.
 pub(in crate::kinds) fn visit_groups(
     fields: &[Path],
     document: &Document<'_>,
     mut visit: impl FnMut(Group<'_>),
-) {
+) -> Result<()> {
     let mut values: Vec<_> = fields.iter().map(|_| Terms::default()).collect();
     for (values, path) in values.iter_mut().zip(fields) {
         values.gather_values(path, document);
         if values.len() == 0 {
-            return;
+            return Ok(());
         }
     }
 
     let (count, bytes) = key::measure_combinations(&values);
-    let most = (values.iter().map(Terms::len)).fold(MAX_COMBINATIONS, usize::max);
-    if count <= most && (fields.len() == 1 || bytes <= MAX_GROUP_BYTES) {
-        return key::visit_combinations(&values, &mut Vec::new(), &mut |combination| {
-            visit(Group {
-                bytes: combination,
-                fields,
-                combination,
-            });
-        });
+    let most = MAX_COMBINATIONS.max(document.json().text().len() / 2);
+    if fields.len() > 1 && (count > most || bytes > MAX_GROUP_BYTES) {
+        let fields = Vec::from_iter(fields.iter().map(Path::as_str)).join(", ");
+        return Err(Error::TooLarge(format!(
+            "its values of {fields} make {count} combinations of {bytes} bytes, and it may have {most}, of {}MiB",
+            MAX_GROUP_BYTES >> 20
+        )));
     }
 
-    let firsts: Vec<_> = values.iter().filter_map(|it| it.iter().next()).collect();
-    let mut all = Vec::new();
-    for field in &values {
-        all.push(OVERFLOW);
-        field.iter().for_each(|value| all.extend_from_slice(value));
-    }
-    visit(Group {
-        bytes: &all,
-        fields,
-        combination: &firsts.concat(),
+    key::visit_combinations(&values, &mut Vec::new(), &mut |bytes| {
+        visit(Group { bytes, fields });
     });
+    Ok(())
 }
 
 impl Group<'_> {
     /// For each field, the encoding of a value that all its documents have.
     pub(super) fn values(&self) -> impl Iterator<Item = &[u8]> {
-        let mut rest = self.combination;
+        let mut rest = self.bytes;
         iter::from_fn(move || rest.split_off(..ordered::length(rest)?))
     }
 }
@@ -75,9 +65,6 @@ impl fmt::Display for Group<'_> {
         for (position, (path, value)) in self.fields.iter().zip(self.values()).enumerate() {
             let comma = if position == 0 { "" } else { ", " };
             write!(out, "{comma}{path} = {}", show(value))?;
-        }
-        if self.bytes != self.combination {
-            out.write_str(" and all their other values")?;
         }
         Ok(())
     }

@@ -294,7 +294,8 @@ fn a_claim_shows_its_fields_and_values() {
     let claims = index
         .constraint()
         .unwrap()
-        .claims(&Document::new(br#"{"a":[1.0,null],"b":"x"}"#));
+        .claims(&Document::new(br#"{"a":[1.0,null],"b":"x"}"#))
+        .unwrap();
 
     assert_eq!(
         claims.iter().map(|it| &it.shown).collect::<Vec<_>>(),

@@ -16,13 +16,13 @@ use crate::ordinals::{Ordinal, Ordinals};
 use crate::plugin::{Claim, Constraint, Part, Suspect};
 
 impl Constraint for Btree {
-    fn claims(&self, document: &Document<'_>) -> Vec<Claim> {
+    fn claims(&self, document: &Document<'_>) -> Result<Vec<Claim>> {
         if self
             .only
             .as_ref()
             .is_some_and(|only| !only.matches(document))
         {
-            return Vec::new();
+            return Ok(Vec::new());
         }
 
         let mut claims = Vec::new();
@@ -32,8 +32,8 @@ impl Constraint for Btree {
                 detail: terms_of(&group),
                 shown: group.to_string(),
             });
-        });
-        claims
+        })?;
+        Ok(claims)
     }
 
     fn clash(&self, a: &Claim, b: &Claim) -> bool {
@@ -64,8 +64,8 @@ impl Constraint for Btree {
         let mut keys = DictionaryMerge::new(components.iter().map(|it| &it.dictionary))?;
         let mut pacer = Pacer::new(first.interrupt);
 
-        let mut report = |suspects: &mut Vec<Suspect>| {
-            let outcome = if suspects.len() > 1 {
+        let mut report = |suspects: &mut Vec<Suspect>, fewest: usize| {
+            let outcome = if suspects.len() >= fewest {
                 visit(suspects)
             } else {
                 Ok(())
@@ -81,13 +81,14 @@ impl Constraint for Btree {
             pacer.step()?;
             let joined = &key[..key::terms_length(key, self.fields.len())];
             if joined != current {
-                report(&mut suspects)?;
+                report(&mut suspects, 2)?;
                 joined.clone_into(&mut current);
             }
 
             if key::is_overflow(key) {
+                // Even one alone, since it may have too many claims.
                 suspects = sharing_first_term(&key[1..], parts)?;
-                report(&mut suspects)?;
+                report(&mut suspects, 1)?;
             } else if terms::split(joined).all(makes_claims) {
                 for (part, positions) in holders {
                     columns[*part].visit(positions.clone(), &mut pacer, |page| {
@@ -97,7 +98,7 @@ impl Constraint for Btree {
                 }
             }
         }
-        report(&mut suspects)
+        report(&mut suspects, 2)
     }
 }
 

@@ -3,7 +3,7 @@
 use terrace_engine::block::BlockWriter;
 
 use super::Interval;
-use super::component::{IntervalComponent, Sorting, group_lane, length_lane};
+use super::component::{IntervalComponent, Sorting, UNRULY_LANE, group_lane, length_lane};
 use super::node::Entry;
 use super::pack::Packer;
 use super::stream::Interleaving;
@@ -41,9 +41,11 @@ impl Builder for IntervalBuilder<'_> {
         let entry = |lane| Entry::new(lane, period, ordinal);
         self.by_length.push(entry(length_lane(period)));
         if !self.index.exclusive_by.is_empty() {
-            visit_groups(&self.index.exclusive_by, document, |group| {
+            let groups = visit_groups(&self.index.exclusive_by, document, |group| {
                 self.by_group.push(entry(group_lane(group.bytes)));
             });
+            self.by_group
+                .extend(groups.err().map(|_| entry(UNRULY_LANE)));
         }
         Indexed::Yes
     }

@@ -40,6 +40,9 @@ pub(super) fn length_lane(period: Period) -> u32 {
     (period.length()).map_or(u32::MAX, |length| exponent(length) / LANE_OCTAVES)
 }
 
+/// Also has the documents with too many groups, so that the check of a new index meets them.
+pub(super) const UNRULY_LANE: u32 = 0;
+
 /// The low bits of the group's XXH3. Groups may share a lane.
 pub(super) fn group_lane(group: &[u8]) -> u32 {
     XxHash3_64::oneshot(group) as u32

@@ -5,7 +5,7 @@
 use terrace_engine::codec::Malformed;
 
 use super::Interval;
-use super::component::{IntervalComponent, Sorting, group_lane};
+use super::component::{IntervalComponent, Sorting, UNRULY_LANE, group_lane};
 use super::node::{Entry, Summary};
 use super::stream::Interleaving;
 use crate::Result;
@@ -18,9 +18,9 @@ use crate::plugin::{Claim, Constraint, MergeInput, Part, Suspect};
 const ENTRIES_A_CHECK: usize = 1024;
 
 impl Constraint for Interval {
-    fn claims(&self, document: &Document<'_>) -> Vec<Claim> {
+    fn claims(&self, document: &Document<'_>) -> Result<Vec<Claim>> {
         let Ok(Some(period)) = self.fields.read(document) else {
-            return Vec::new();
+            return Ok(Vec::new());
         };
         let when = match self.fields.values(document) {
             Ok((Some(from), Some(to))) => format!(" at once, between {from:.100} and {to:.100}"),
@@ -35,8 +35,8 @@ impl Constraint for Interval {
                 detail: [period.start, period.end].map(u128::to_be_bytes).concat(),
                 shown: format!("{group}{when}"),
             });
-        });
-        claims
+        })?;
+        Ok(claims)
     }
 
     fn clash(&self, a: &Claim, b: &Claim) -> bool {
@@ -87,6 +87,9 @@ impl Constraint for Interval {
                 continue;
             }
 
+            if entry.lane == UNRULY_LANE {
+                visit(&[(part, entry.ordinal)])?;
+            }
             running.retain(|(earlier, _)| earlier.lane == entry.lane && earlier.end > entry.start);
             for (earlier, its_part) in &running {
                 visit(&[(*its_part, earlier.ordinal), (part, entry.ordinal)])?;

@@ -218,7 +218,9 @@ fn a_claim_meets_only_the_periods_of_its_group_that_it_overlaps() {
     let built = Built::new(EXCLUSIVE, stays);
     let rule = built.index.constraint().unwrap();
 
-    let claims = rule.claims(&Document::new(br#"{"a":7,"b":9,"c":3}"#));
+    let claims = rule
+        .claims(&Document::new(br#"{"a":7,"b":9,"c":3}"#))
+        .unwrap();
     let mut holders = Vec::new();
     let mut note = |Ordinal(ordinal)| {
         holders.push(ordinal);

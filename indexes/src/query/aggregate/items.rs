@@ -68,6 +68,10 @@ impl Items {
         }
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.numbers.len() + self.spans.len()
+    }
+
     pub(super) fn others(&self) -> impl ExactSizeIterator<Item = &[u8]> {
         (0..self.spans.len()).map(|number| self.other(number))
     }

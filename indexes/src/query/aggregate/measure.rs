@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::request::Function;
 use super::sum::Sum;
-use super::{CELL_BYTES, Items};
+use super::{CELL_BYTES, Items, too_many};
 use crate::document::ordered;
 use crate::json::Number;
 use crate::{Error, Result};
@@ -33,9 +33,9 @@ impl State {
         }
     }
 
-    /// Gives the memory that this is counted to take.
+    /// Gives the memory that this is counted to take. It fails as soon as that is beyond `room`.
     #[inline]
-    pub fn add(&mut self, function: &Function, items: &Items) -> Result<usize> {
+    pub fn add(&mut self, function: &Function, items: &Items, room: usize) -> Result<usize> {
         let others = items.others().filter(|it| *it != [ordered::NULL]);
 
         match (self, function) {
@@ -77,6 +77,9 @@ impl State {
                     .flatten()
                 {
                     *counts.entry(start).or_insert(0) += 1;
+                    if CELL_BYTES * (counts.len() - before) > room {
+                        return Err(too_many());
+                    }
                 }
                 return Ok(CELL_BYTES * (counts.len() - before));
             }
@@ -94,7 +97,7 @@ impl State {
                 || number(Number::from_f64(sum.to_f64())),
                 |it| it.to_string(),
             ),
-            (Self::Sum(sum, count), _) => number(Number::from_f64(sum.to_f64() / *count as f64)),
+            (Self::Sum(sum, count), _) => number(Number::from_f64(sum.mean(*count))),
             (Self::Extreme(Some(least), _), Function::Min) => least.to_string(),
             (Self::Extreme(found, other), _) if other.is_empty() => number(*found),
             (Self::Extreme(_, other), _) => return Ok(ordered::decode(other, out).map(drop)?),

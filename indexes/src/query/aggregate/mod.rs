@@ -14,6 +14,7 @@ use std::collections::HashMap;
 use super::Limits;
 use crate::document::{Document, ordered};
 use crate::json::{Json, write_string};
+use crate::plugin::Interrupt;
 use crate::{Error, Result};
 pub(super) use items::Items;
 use measure::State;
@@ -26,6 +27,9 @@ const MAX_GROUPS: usize = 100_000;
 /// measured, so that every plan reaches the limit alike.
 const CELL_BYTES: usize = 96;
 
+/// One document can bring all its values to each of many groups.
+const VALUES_A_CHECK: usize = 1 << 16;
+
 /// The groups so far.
 pub(super) struct Aggregation<'a> {
     pub request: &'a Aggregate,
@@ -37,6 +41,8 @@ pub(super) struct Aggregation<'a> {
     bytes: usize,
     most_bytes: usize,
     key: Vec<u8>,
+    interrupt: Interrupt,
+    unchecked_values: usize,
 }
 
 struct Group {
@@ -45,7 +51,7 @@ struct Group {
 }
 
 impl<'a> Aggregation<'a> {
-    pub fn new(request: &'a Aggregate, limits: &Limits) -> Self {
+    pub fn new(request: &'a Aggregate, limits: &Limits, interrupt: &Interrupt) -> Self {
         Self {
             request,
             items: request.inputs.iter().map(|_| Items::default()).collect(),
@@ -54,6 +60,8 @@ impl<'a> Aggregation<'a> {
             bytes: 0,
             most_bytes: limits.facet_bytes,
             key: Vec::new(),
+            interrupt: interrupt.clone(),
+            unchecked_values: 0,
         }
     }
 
@@ -113,13 +121,23 @@ impl<'a> Aggregation<'a> {
         group.count += 1;
 
         for (measure, state) in self.request.measures.iter().zip(&mut group.states) {
-            self.bytes += state.add(&measure.function, &self.items[measure.input])?;
+            let (items, room) = (
+                &self.items[measure.input],
+                self.most_bytes.saturating_sub(self.bytes),
+            );
+            self.bytes += state.add(&measure.function, items, room)?;
+            self.unchecked_values += items.len();
         }
         if self.bytes > self.most_bytes {
-            Err(too_many())
-        } else {
-            Ok(())
+            return Err(too_many());
         }
+
+        self.unchecked_values += 1;
+        if self.unchecked_values >= VALUES_A_CHECK {
+            self.unchecked_values = 0;
+            self.interrupt.check()?;
+        }
+        Ok(())
     }
 
     /// Appends the reply's `aggregate`.
@@ -210,4 +228,35 @@ fn too_many() -> Error {
     Error::TooLarge(format!(
         "aggregate: there are over {MAX_GROUPS} groups, or more groups and buckets than one query has memory for; narrow the filter, group by less, or widen the intervals"
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Adds one document with many values, and gives the error and the memory counted by then.
+    fn overwhelm(request: &str, interrupt: &Interrupt) -> (Error, usize) {
+        let request = Aggregate::parse(Json::trusted(request.as_bytes())).unwrap();
+        let limits = Limits {
+            facet_bytes: 1 << 20,
+            ..Limits::default()
+        };
+        let text = format!(r#"{{"g": [1, 2], "v": {:?}}}"#, Vec::from_iter(0..40_000));
+
+        let mut aggregation = Aggregation::new(&request, &limits, interrupt);
+        let outcome = aggregation.add_document(&Document::new(text.as_bytes()));
+        (outcome.unwrap_err(), aggregation.bytes)
+    }
+
+    #[test]
+    fn the_limits_hold_within_one_document() {
+        let histogram = r#"{"values": {"h": {"histogram": "v", "interval": 1}}}"#;
+        let (error, bytes) = overwhelm(histogram, &Interrupt::never());
+        assert!(matches!(error, Error::TooLarge(_)) && bytes <= 1 << 20);
+
+        let cancelled = Interrupt::never();
+        cancelled.cancel();
+        let sums = r#"{"group_by": ["g"], "values": {"s": {"sum": "v"}}}"#;
+        assert!(matches!(overwhelm(sums, &cancelled).0, Error::Cancelled));
+    }
 }

@@ -62,6 +62,19 @@ impl Sum {
 
     /// The nearest double.
     pub fn to_f64(&self) -> f64 {
+        self.scaled(0)
+    }
+
+    /// Finite if all the numbers are, even where their sum is not.
+    pub fn mean(&self, count: u64) -> f64 {
+        match self.to_f64() {
+            sum if sum.is_infinite() => self.scaled(-64) / count as f64 * 2_f64.powi(64),
+            sum => sum / count as f64,
+        }
+    }
+
+    /// The nearest double to the sum times 2^`shift`.
+    fn scaled(&self, shift: i64) -> f64 {
         if self.infinite != 0.0 {
             return self.infinite;
         }
@@ -75,8 +88,8 @@ impl Sum {
         );
 
         match all.digits(1) {
-            Some(digits) => round(&digits, all.first_limb),
-            None => -round(&all.digits(-1).unwrap_or_default(), all.first_limb),
+            Some(digits) => round(&digits, all.first_limb, shift),
+            None => -round(&all.digits(-1).unwrap_or_default(), all.first_limb, shift),
         }
     }
 
@@ -93,7 +106,7 @@ impl Sum {
     }
 }
 
-fn round(digits: &[u64], first_limb: usize) -> f64 {
+fn round(digits: &[u64], first_limb: usize, shift: i64) -> f64 {
     let Some(top) = digits.iter().rposition(|&digit| digit != 0) else {
         return 0.0;
     };
@@ -107,7 +120,7 @@ fn round(digits: &[u64], first_limb: usize) -> f64 {
     let rounded = (wide | u128::from(digits[..low].iter().any(|&it| it != 0))) as f64;
 
     // In halves, since the whole power may be no double.
-    let exponent = 64 * (first_limb + low) as i64 - i64::from(LEAST_EXPONENT);
+    let exponent = 64 * (first_limb + low) as i64 - i64::from(LEAST_EXPONENT) + shift;
     let power = |exponent: i64| f64::from_bits(((exponent + 1023) as u64) << 52);
     rounded * power(exponent / 2) * power(exponent - exponent / 2)
 }

@@ -63,7 +63,8 @@ impl<'a> Totals<'a> {
                 .iter()
                 .map(|path| Counter::find(query.plan, path))
                 .collect(),
-            aggregation: aggregate.map(|it| Aggregation::new(it, query.limits)),
+            aggregation: aggregate
+                .map(|it| Aggregation::new(it, query.limits, query.plan.context.interrupt)),
             columns: aggregate.and_then(|it| Columns::find(query.plan, it)),
         }
     }

@@ -219,7 +219,7 @@ impl Life {
         text.extend(format!(r#""{}":{key}}}"#, store::KEY_MEMBER).bytes());
 
         let rule = self.index.constraint();
-        let claims = rule.map_or_else(Vec::new, |rule| rule.claims(&Document::new(&text)));
+        let claims = rule.map_or(Ok(Vec::new()), |rule| rule.claims(&Document::new(&text)))?;
         Ok(Held { text, claims })
     }
 
