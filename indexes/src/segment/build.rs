@@ -212,9 +212,9 @@ impl Keeper {
 
         match constraint::check_all(&view, &listed.named, &self.stopping) {
             Ok(()) => self.finish(collection, listed),
-            Err(clash @ Error::Conflict(_)) => {
+            Err(refusal @ (Error::Conflict(_) | Error::TooLarge(_))) => {
                 tracing::warn!(
-                    "in collection {:?} {clash}, and is dropped",
+                    "in collection {:?} an index is dropped: {refusal}",
                     collection.name()
                 );
 
@@ -222,10 +222,10 @@ impl Keeper {
                 if refusals.len() == REFUSALS_KEPT {
                     refusals.pop_first();
                 }
-                refusals.insert(listed.named.name.clone(), clash.clone());
+                refusals.insert(listed.named.name.clone(), refusal.clone());
                 drop(refusals);
 
-                self.drop_index(collection, listed, clash)
+                self.drop_index(collection, listed, refusal)
             }
             Err(error) => Err(error),
         }
