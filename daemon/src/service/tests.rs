@@ -257,8 +257,8 @@ fn the_rates_are_never_exceeded_by_much() {
     let slow = "engine.compression = 'none'\nengine.background_rate = '1MiB/s'\narray.scrub_rate = '2MiB/s'";
     store.database.engine().retune(&options(slow)).unwrap();
 
-    // Work that has rested starts with a quarter of a second in hand.
-    let least = |bytes: u64, rate: u64| Duration::from_millis(1000 * bytes / rate - 300);
+    // Work that has rested starts with a quarter of a second in hand, and no file pays for its last 64 KiB.
+    let least = |bytes: u64, rate: u64| Duration::from_millis(1000 * bytes / rate - 400);
 
     let began = Instant::now();
     store.database.compact().unwrap();

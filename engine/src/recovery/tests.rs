@@ -146,7 +146,13 @@ fn a_newer_placement_run_or_blob_stops_the_start() {
             });
 
         let (name, key, mut value) = found.unwrap();
-        value[0] = 2;
+        let magic = b"TERRACE-RUN";
+        let version = if value.starts_with(magic) {
+            magic.len()
+        } else {
+            0
+        };
+        value[version] = 2;
         let mut edit = Edit::default();
         edit.set(key, value);
         manifest.commit(edit).unwrap();

@@ -62,9 +62,11 @@ fn a_box_reads_little_and_is_estimated_well<S: Structure>() {
             }
         }
 
+        // A leaf of the curve can span a jump, and so has a wider box than a cell.
+        let most = if S::FOLLOWS_CURVE { 12_500 } else { 8000 };
         for partial in [r#"{"a":0.123}"#, r#"{"b":-0.77}"#] {
             let (read, _) = search(&space, &conditions(partial));
-            assert!(read < 8000, "{spread:?} {partial}: {read}");
+            assert!(read < most, "{spread:?} {partial}: {read}");
         }
     }
 }
