@@ -9,6 +9,7 @@ mod expiry;
 mod export;
 mod http;
 mod import;
+mod released;
 mod salvage;
 mod service;
 
