@@ -244,3 +244,14 @@ fn a_query_stops_at_the_time_limit() {
     );
     reply.assert_problem(504, "query_timeout", "1ms");
 }
+
+#[test]
+fn the_committed_openapi_file_is_the_one_that_is_served() {
+    let served = Daemon::start("").call("GET", "/openapi.json", "").text;
+    let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("../docs/openapi.json");
+
+    assert!(
+        fs::read_to_string(file).unwrap() == served,
+        "with a daemon running: curl localhost:7410/openapi.json > docs/openapi.json"
+    );
+}
