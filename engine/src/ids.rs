@@ -17,11 +17,11 @@ pub struct FileId(pub u64);
 pub(crate) struct CollectionId(pub u64);
 
 /// Names a run for as long as the engine is open.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct RunId(u64);
 
 /// Names a node of one collection's buffer tree.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId(pub u64);
 
 /// Names a member of the array, whatever path it is found at.

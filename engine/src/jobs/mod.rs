@@ -10,6 +10,7 @@ mod output;
 mod scheduler;
 mod tidy;
 mod traffic;
+mod turns;
 
 use std::fmt;
 
@@ -24,7 +25,7 @@ use crate::run::KeyRange;
 use crate::{Collection, Urgency, Work};
 
 /// Names a job. No two of the same name run at once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Task {
     Tidy,
     Mend,

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 use super::due::Claims;
+use super::turns::Turns;
 use super::{Job, Task, due, flush, merge};
 use crate::ids::CollectionId;
 use crate::layout::Claim;
@@ -29,6 +30,7 @@ pub(crate) struct Scheduler {
 #[derive(Default)]
 struct Board {
     running: Vec<Running>,
+    turns: Turns,
     /// The jobs whose last run failed, and that are still due.
     failures: Vec<Failure>,
     /// Counts announcements, so that a waiter misses none.
@@ -104,21 +106,19 @@ impl Board {
                 .retain(|failure| jobs.iter().any(|job| job.task() == failure.task));
         }
 
+        jobs.retain(|job| self.running.iter().all(|it| it.task != job.task()));
+        self.turns.line_up(jobs.iter().map(Job::task));
+
         let is_resting = |task| {
             let mut failures = self.failures.iter();
             failures.any(|failure| failure.task == task && !failure.rest_left(shared).is_zero())
         };
-        jobs.retain(|job| {
-            self.running
-                .iter()
-                .all(|running| running.task != job.task())
-                && self.has_room_for(job, workers)
-                && !is_resting(job.task())
-        });
+        jobs.retain(|job| self.has_room_for(job, workers) && !is_resting(job.task()));
 
-        jobs.sort_by_key(Job::urgency);
+        jobs.sort_by_key(|job| self.turns.rank(job.task(), job.urgency()));
         let last = jobs.len().checked_sub(1)?;
         let job = jobs.swap_remove(choose(jobs.len()).min(last));
+        self.turns.start(job.task());
         self.running.push(Running {
             task: job.task(),
             urgency: job.urgency(),

@@ -39,7 +39,7 @@ pub(crate) enum Purpose {
 }
 
 /// Names a job within its collection, for as long as it is due.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Lane {
     Level(usize),
     Run(RunId),
