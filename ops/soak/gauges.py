@@ -28,7 +28,7 @@ GAUGES = (MEMORY, OPEN_FILES, OTHER_FILES, THREADS, DISK)
 def measure(pid: int, disks: list[Path]) -> dict[Gauge, float]:
     status = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
     targets = _descriptors(pid)
-    stored = [it for it in targets if it.endswith((".shard", ".log"))]
+    stored = [it for it in targets if it.endswith((".shard", ".log")) or _is_pulled(it)]
 
     return {
         MEMORY: int(status["VmRSS"].split()[0]) / 1024,
@@ -37,6 +37,14 @@ def measure(pid: int, disks: list[Path]) -> dict[Gauge, float]:
         THREADS: int(status["Threads"]),
         DISK: sum(map(_bytes_on, disks)) / _MIB,
     }
+
+
+def open_on_pulled_disks(pid: int) -> list[str]:
+    return [it for it in _descriptors(pid) if _is_pulled(it)]
+
+
+def _is_pulled(target: str) -> bool:
+    return ".pulled" in target
 
 
 def _descriptors(pid: int) -> list[str]:

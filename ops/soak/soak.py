@@ -9,6 +9,7 @@ from catalog import LAYOUTS, Collection
 from disks import Disks
 from documents import Documents
 from failure import expect
+from gauges import open_on_pulled_disks
 from kills import kill_repeatedly
 from link import Link, despite_kills
 from model import Json, Model
@@ -86,6 +87,7 @@ class Soak:
         await link.call("POST", "/v1/admin/flush")
         await link.await_status("an idle daemon", lambda status: status["idle"])
         link.close()
+        expect("the files still open on pulled disks", open_on_pulled_disks(server.life.process.pid), [])
 
         shards = [shard for disk in server.disks for shard in disk.glob("*.shard")]
         await server.stop()

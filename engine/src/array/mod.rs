@@ -6,6 +6,7 @@
 mod alarm;
 mod assemble;
 mod bay;
+mod depart;
 mod file;
 mod galois;
 mod label;
@@ -75,7 +76,7 @@ pub(crate) struct Array {
     bays: RwLock<Vec<Arc<Bay>>>,
     /// When that list last lost a disk, or was first given.
     unlisted_since: Mutex<SystemTime>,
-    /// Every disk that has been seen with this array's label, in use or not.
+    /// Every disk that has been seen with this array's label, in use or not, until it has departed.
     members: RwLock<Arc<BTreeMap<Slot, Arc<Member>>>>,
     unit_sectors: usize,
     reserve_bytes: u64,

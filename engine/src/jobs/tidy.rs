@@ -14,6 +14,7 @@ impl Shared {
         let (_, oldest_log_end) = self.log.backlog();
 
         self.array.has_discarded()
+            || self.array.has_departed_members()
             || self.log.is_misplaced()
             || self.log.is_long()
             || oldest_log_end.is_some_and(|end| end <= self.oldest_unflushed())
@@ -39,6 +40,7 @@ impl Shared {
 
         // Space comes back even if the manifest cannot be edited for lack of it.
         self.array.remove_discarded();
+        self.array.forget_departed_members();
         if self.has_failed_edit() {
             if !self.log.unpublished().is_empty() {
                 self.log.roll_if_used()?;

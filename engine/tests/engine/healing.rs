@@ -213,6 +213,28 @@ fn a_replacement_is_given_only_its_own_shards_and_shows_its_progress() {
     assert_protected(rng, &disks, &engine, &model);
 }
 
+#[test]
+fn a_disk_that_was_replaced_is_let_go_once_it_is_rebuilt() {
+    let rng = &mut Rng::with_seed(1);
+    let (mut disks, engine, model) = serving(rng, 3, 1);
+    drop(engine);
+
+    let mut listed = disks.shared();
+    let engine = Engine::open(listed.clone(), tiny()).unwrap();
+    disks.0[1].lose("LABEL").unwrap();
+    engine.scrub().unwrap();
+
+    let former = Arc::downgrade(&listed[1]);
+    disks.0[1] = SimulatedDisk::new("fresh");
+    listed[1] = Arc::new(disks.0[1].clone());
+    engine.reconfigure(&listed, 1).unwrap();
+    engine.replace_disk(Path::new("fresh")).unwrap();
+    assert!(former.upgrade().is_some());
+
+    assert_protected(rng, &disks, &engine, &model);
+    assert!(former.upgrade().is_none());
+}
+
 /// Makes one change to an array that is being written to. Gives the disks that it then has.
 fn reshape(
     rng: &mut Rng,
