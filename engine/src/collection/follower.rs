@@ -11,7 +11,7 @@ use crate::jobs::Task;
 use crate::{Error, ErrorKind, Result, Snapshot};
 
 /// How soon a background job must run. Some workers are always kept from the later classes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[doc(hidden)]
 pub enum Urgency {
     /// It frees memory or spares readers work, and takes about as long as a flush at most.

@@ -23,6 +23,7 @@ use crate::ids::CollectionId;
 use crate::layout::{Claim, Lane, Plan, Purpose};
 use crate::run::KeyRange;
 use crate::{Collection, Urgency, Work};
+use turns::Waiter;
 
 /// Names a job. No two of the same name run at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -69,6 +70,10 @@ impl Job {
             Self::Merge(..) | Self::Mend => Urgency::Routine,
             Self::Follow(_, work) => work.urgency,
         }
+    }
+
+    fn waiter(&self) -> Waiter {
+        Waiter::new(self.task(), self.urgency())
     }
 
     fn claims(&self) -> Vec<Claim> {

@@ -107,7 +107,7 @@ impl Board {
         }
 
         jobs.retain(|job| self.running.iter().all(|it| it.task != job.task()));
-        self.turns.line_up(jobs.iter().map(Job::task));
+        self.turns.line_up(jobs.iter().map(Job::waiter));
 
         let is_resting = |task| {
             let mut failures = self.failures.iter();
@@ -115,10 +115,10 @@ impl Board {
         };
         jobs.retain(|job| self.has_room_for(job, workers) && !is_resting(job.task()));
 
-        jobs.sort_by_key(|job| self.turns.rank(job.task(), job.urgency()));
+        jobs.sort_by_key(|job| self.turns.rank(job.waiter()));
         let last = jobs.len().checked_sub(1)?;
         let job = jobs.swap_remove(choose(jobs.len()).min(last));
-        self.turns.start(job.task());
+        self.turns.start(job.waiter());
         self.running.push(Running {
             task: job.task(),
             urgency: job.urgency(),

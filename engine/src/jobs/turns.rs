@@ -4,6 +4,7 @@ use foldhash::HashMap;
 
 use super::Task;
 use crate::Urgency;
+use crate::layout::Lane;
 
 /// How many later arrivals of the most urgent kind may start before a job.
 fn patience(urgency: Urgency) -> u64 {
@@ -14,31 +15,44 @@ fn patience(urgency: Urgency) -> u64 {
     }
 }
 
+/// What waits for a turn. A collection's merges share one, so that their layout's order holds.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Waiter(Task, Urgency);
+
+impl Waiter {
+    pub fn new(task: Task, urgency: Urgency) -> Self {
+        match task {
+            Task::Merge(collection, _) => Self(Task::Merge(collection, Lane::Sole), urgency),
+            _ => Self(task, urgency),
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Turns {
     started: u64,
-    /// For each waiting task, how many jobs had started when it fell due.
-    arrivals: HashMap<Task, u64>,
+    /// For each waiter, how many jobs had started when it fell due.
+    arrivals: HashMap<Waiter, u64>,
 }
 
 impl Turns {
-    /// Takes note of all tasks that are due and not running, and forgets the others.
-    pub fn line_up(&mut self, waiting: impl Iterator<Item = Task>) {
-        self.arrivals = waiting.map(|task| (task, self.arrival(task))).collect();
+    /// Takes note of all that is due and not running, and forgets the rest.
+    pub fn line_up(&mut self, waiting: impl Iterator<Item = Waiter>) {
+        self.arrivals = waiting.map(|it| (it, self.arrival(it))).collect();
     }
 
     /// The least goes first.
-    pub fn rank(&self, task: Task, urgency: Urgency) -> u64 {
-        self.arrival(task) + patience(urgency)
+    pub fn rank(&self, waiter: Waiter) -> u64 {
+        self.arrival(waiter) + patience(waiter.1)
     }
 
-    pub fn start(&mut self, task: Task) {
-        self.arrivals.remove(&task);
+    pub fn start(&mut self, waiter: Waiter) {
+        self.arrivals.remove(&waiter);
         self.started += 1;
     }
 
-    fn arrival(&self, task: Task) -> u64 {
-        self.arrivals.get(&task).copied().unwrap_or(self.started)
+    fn arrival(&self, waiter: Waiter) -> u64 {
+        self.arrivals.get(&waiter).copied().unwrap_or(self.started)
     }
 }
 
@@ -49,14 +63,14 @@ mod tests {
 
     /// Which of some jobs start, in turn, if each is due again at once.
     fn starts(urgencies: &[Urgency], count: usize) -> Vec<usize> {
-        let task = |job: usize| Task::Flush(CollectionId(job as u64));
+        let waiter = |job| Waiter::new(Task::Flush(CollectionId(job as u64)), urgencies[job]);
         let (mut turns, jobs) = (Turns::default(), 0..urgencies.len());
 
         let mut start = || {
-            turns.line_up(jobs.clone().map(task));
-            let rank = |&job: &usize| turns.rank(task(job), urgencies[job]);
+            turns.line_up(jobs.clone().map(waiter));
+            let rank = |&job: &usize| turns.rank(waiter(job));
             let first = jobs.clone().min_by_key(rank).unwrap();
-            turns.start(task(first));
+            turns.start(waiter(first));
             first
         };
         (0..count).map(|_| start()).collect()
