@@ -9,12 +9,7 @@ use super::shape::Shape;
 use super::*;
 use crate::Error;
 use crate::json::Json;
-
-fn seeded() -> Rng {
-    let seed = fastrand::u64(..);
-    println!("seed {seed}");
-    Rng::with_seed(seed)
-}
+use crate::testing::generate::seeded;
 
 fn parse(operator: &str, argument: &Value) -> crate::Result<SpatialTest> {
     let text = argument.to_string();
@@ -120,7 +115,7 @@ fn tangle(rng: &mut Rng, parts: usize) -> Value {
 
 #[test]
 fn operators_agree_with_a_topology_graph_on_valid_geometries() {
-    let mut rng = seeded();
+    let (mut rng, _) = seeded();
     let geometries: Vec<Geometry> = (0..90).map(|_| valid_geometry(&mut rng)).collect();
 
     for a in &geometries {
@@ -141,7 +136,7 @@ fn operators_agree_with_a_topology_graph_on_valid_geometries() {
 
 #[test]
 fn tangled_outlines_mean_the_points_that_they_cover() {
-    let mut rng = seeded();
+    let (mut rng, _) = seeded();
 
     for _ in 0..300 {
         let parts = rng.usize(1..12);
@@ -292,7 +287,7 @@ fn anywhere(rng: &mut Rng) -> [f64; 2] {
 
 #[test]
 fn distance_to_a_line_is_that_of_its_nearest_point_and_within_the_bracket() {
-    let mut rng = seeded();
+    let (mut rng, _) = seeded();
 
     for _ in 0..400 {
         let [from, start, end] = [(); 3].map(|()| anywhere(&mut rng));
@@ -318,7 +313,7 @@ fn distance_to_a_line_is_that_of_its_nearest_point_and_within_the_bracket() {
 
 #[test]
 fn a_radius_holds_exactly_what_is_no_further() {
-    let mut rng = seeded();
+    let (mut rng, _) = seeded();
 
     for _ in 0..2000 {
         let from = anywhere(&mut rng);

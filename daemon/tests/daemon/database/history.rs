@@ -51,8 +51,8 @@ fn has_clash(model: &Model) -> bool {
 
 #[test]
 fn batches_apply_in_order_and_whole_or_not_at_all() {
-    let seed = fastrand::u64(..);
-    println!("seed {seed}");
+    let seed = std::env::var("TERRACE_SEED").map_or(fastrand::u64(..), |it| it.parse().unwrap());
+    println!("TERRACE_SEED={seed}");
     let rng = &mut Rng::with_seed(seed);
 
     let (mut store, mut model) = (Store::new(0), Model::new());

@@ -208,7 +208,8 @@ fn long_and_open_periods_spoil_neither_searches_nor_estimates() {
             Ok(())
         };
         tree.search(part.interrupt, enter, count).unwrap();
-        assert!(read <= found + 5 * MAX_ROWS as u64, "{read} for {text}");
+        // Each of the four lanes may have a leaf that is partly wasted at either end of the range.
+        assert!(read <= found + 8 * MAX_ROWS as u64, "{read} for {text}");
     }
 }
 

@@ -15,12 +15,7 @@ use crate::geometry::{Bounds, Position};
 use crate::json::Json;
 use crate::ordinals::{Ordinal, OrdinalMap, Ordinals};
 use crate::plugin::{Indexed, Interrupt, Part};
-
-fn seeded() -> Rng {
-    let seed = fastrand::u64(..);
-    println!("seed {seed}");
-    Rng::with_seed(seed)
-}
+use crate::testing::generate::seeded;
 
 fn index() -> RTree {
     let path = Path::parse("at").unwrap();
@@ -183,7 +178,7 @@ fn passing(documents: &[String], conjuncts: &[&Filter]) -> Ordinals {
 
 /// Runs `check` on trees of every height up to three, with and without geometries other than points.
 fn for_random_segments(check: impl Fn(&mut Places, &[String], &Segment, bool)) {
-    let mut rng = seeded();
+    let (mut rng, _) = seeded();
 
     for length in [0, 1, 40, 300, 1000, LEAF_ENTRIES * (FAN_OUT + 4)] {
         for only_points in [true, false] {
@@ -341,7 +336,7 @@ fn a_million_equal_points_come_in_order_a_leaf_at_a_time() {
 
 #[test]
 fn a_leaf_gives_back_every_bit_and_packs_decimals_tightly() {
-    let mut rng = seeded();
+    let (mut rng, _) = seeded();
 
     for decimals in 0..18 {
         let mut places = Places {
@@ -384,7 +379,7 @@ fn copy_tree(tree: &Tree, out: &mut BlockWriter, mut damage: impl FnMut(&mut Vec
 
 #[test]
 fn damaged_bytes_never_panic_and_a_cut_block_is_an_error() {
-    let mut rng = seeded();
+    let (mut rng, _) = seeded();
     let mut places = Places {
         rng: rng.fork(),
         decimals: 16,
