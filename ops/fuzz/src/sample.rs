@@ -106,8 +106,8 @@ impl Store {
             Some(collection) => IndexSet::open(collection, KeyType::String, registry)?,
             None => {
                 let mut options = CollectionOptions::default();
-options.layout = Layout::BufferTree(Push::Fullest);
-options.merge_operator = Some(Last.name().to_owned());
+                options.layout = Layout::BufferTree(Push::Fullest);
+                options.merge_operator = Some(Last.name().to_owned());
                 IndexSet::create(&engine, "things", KeyType::String, registry, options)?
             }
         };
