@@ -63,7 +63,7 @@ use std::time::SystemTime;
 
 use parking_lot::{Mutex, RwLock};
 use terrace_engine::disk::Disk;
-use terrace_engine::{Attachments, CollectionOptions, Engine, Opening, Options};
+use terrace_engine::{CollectionOptions, Engine, Opening, Options};
 use terrace_indexes::plugin::Registry;
 use terrace_indexes::segment::IndexSet;
 
@@ -98,12 +98,6 @@ pub struct Database {
     catalog_change: Mutex<()>,
 }
 
-fn schema_in(attachments: Attachments<'_>) -> Result<Schema> {
-    let entry = attachments.get(schema::ATTACHMENT);
-
-    Schema::from_entry(attachments.collection_name(), entry.as_deref())
-}
-
 impl Database {
     /// Recovers the array that [`Engine::format`] made on these disks.
     pub fn open(disks: Vec<Arc<dyn Disk>>, options: Options) -> Result<Self> {
@@ -121,18 +115,20 @@ impl Database {
         options.merge_operators.push(Arc::new(JsonPatches));
         let report_step = |step| report(&step);
         let opening = Opening::begin(&disks, options, &report_step)?;
+        let mut loaded = Vec::new();
         for attachments in opening.attachments() {
-            schema_in(attachments)?;
-            IndexSet::check(attachments, &registry)?;
+            let entry = attachments.get(schema::ATTACHMENT);
+            let schema = Schema::from_entry(attachments.collection_name(), entry.as_deref())?;
+            loaded.push((schema, IndexSet::load(attachments, &registry)?));
         }
 
         let database = Self::empty(opening.finish()?, registry);
-        for stored in database.engine.collections() {
+        for (stored, (schema, indexes)) in database.engine.collections().into_iter().zip(loaded) {
             let name = stored.name().to_owned();
             report(&format_args!("opening the indexes of {name:?}"));
 
-            let schema = schema_in(stored.attachments())?;
-            let indexes = IndexSet::open(stored, schema.key_type, database.registry.clone())?;
+            let registry = database.registry.clone();
+            let indexes = IndexSet::resume(stored, indexes, schema.key_type, registry)?;
             let collection = Collection::new(database.engine.clone(), indexes, schema);
 
             (database.collections.write()).insert(name, Arc::new(collection));

@@ -131,7 +131,8 @@ impl<'a> Opening<'a> {
         })
     }
 
-    /// The attachments of each collection, whose formats their owner can check before any write.
+    /// The attachments of each collection, which their owner can read before any write. They come in
+    /// the order of [`Engine::collections`].
     #[doc(hidden)]
     pub fn attachments(&self) -> impl Iterator<Item = Attachments<'_>> {
         self.collections.values().map(|state| Attachments {

@@ -33,7 +33,7 @@ pub use admission::Admission;
 pub use build::Build;
 pub use catalog::stored_definitions;
 pub use keys::KeyCursor;
-pub use set::{IndexSet, IndexStatus, SegmentStatus};
+pub use set::{IndexSet, IndexStatus, LoadedIndexes, SegmentStatus};
 pub use state::{IndexId, NamedIndex};
 pub use times::{Swept, time_of};
 pub use view::{LiveSegment, View};

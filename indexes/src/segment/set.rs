@@ -25,6 +25,9 @@ pub struct IndexSet {
     keeper: Arc<Keeper>,
 }
 
+/// A collection's indexes as they are stored, which do not follow it yet.
+pub struct LoadedIndexes(State);
+
 /// How one index stands.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -86,9 +89,10 @@ impl IndexSet {
         Self::open(engine.create_collection(name, options)?, key_type, registry)
     }
 
-    /// Fails if [`open`](Self::open) would, for a kind that `registry` lacks or a newer format.
-    pub fn check(attachments: Attachments<'_>, registry: &Registry) -> Result<()> {
-        catalog::load(attachments, registry).map(drop)
+    /// The half of [`open`](Self::open) that only reads. It fails for a kind that `registry` lacks,
+    /// or a newer format.
+    pub fn load(attachments: Attachments<'_>, registry: &Registry) -> Result<LoadedIndexes> {
+        catalog::load(attachments, registry).map(LoadedIndexes)
     }
 
     /// Opens the indexes of a collection that [`create`](Self::create) made. Builds go on.
@@ -97,7 +101,18 @@ impl IndexSet {
         key_type: KeyType,
         registry: Arc<Registry>,
     ) -> Result<Self> {
-        let state = catalog::load(collection.attachments(), &registry)?;
+        let loaded = Self::load(collection.attachments(), &registry)?;
+
+        Self::resume(collection, loaded, key_type, registry)
+    }
+
+    /// The other half of [`open`](Self::open), with what was loaded from this collection.
+    pub fn resume(
+        collection: Collection,
+        LoadedIndexes(state): LoadedIndexes,
+        key_type: KeyType,
+        registry: Arc<Registry>,
+    ) -> Result<Self> {
         let keeper = Arc::new(Keeper::new(key_type, state, &collection.options())?);
         collection.follow(keeper.clone())?;
 
