@@ -174,7 +174,7 @@ fn neither_a_put_nor_a_patch_makes_a_document_over_the_limit() {
 fn conditions_compare_the_stored_version() {
     let store = Store::new(0);
     let things = store.collection("things", "{}");
-    let expecting = |versions| Condition::expecting(versions);
+    let expecting = Condition::expecting;
     let absent = Condition::excluding(Versions::Any);
     let failed = ErrorKind::ConditionFailed;
 
