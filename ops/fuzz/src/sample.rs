@@ -56,7 +56,7 @@ pub const QUERIES: [&str; 17] = [
     r#"{"filter": {"g": {"$intersects": {"bbox": [0, 0, 9, 9]}}}, "count": true, "limit": 5, "use": ["g"]}"#,
     r#"{"near": {"field": "g", "point": [3, 3]}, "limit": 5, "use": ["g"]}"#,
     r#"{"filter": {"s": {"$regex": "^s1"}}, "count": true, "limit": 5, "use": "scan"}"#,
-    r#"{"filter": {"s": {"$in": ["s1", "s20"]}}, "limit": 5, "use": ["he"]}"#,
+    r#"{"filter": {"s": {"$in": ["s1", "s20"]}}, "limit": 1, "use": ["he"]}"#,
     r#"{"filter": {"a": "x"}, "count": true, "limit": 5, "use": ["hl"]}"#,
     r#"{"filter": {"c": 1}, "count": true, "limit": 5, "use": ["hp"]}"#,
     r#"{"filter": {"s": {"$regex": "^s1"}}, "count": true, "limit": 5, "use": ["ra"]}"#,
