@@ -1,24 +1,19 @@
-//! One collection: its documents, its indexes, and the requests that they take.
+//! One collection: its definition and its indexes. Other files add the requests on what it holds.
 
 use std::sync::Arc;
-use std::time::Instant;
 
-use terrace_engine::{Durability, Engine, Record, Sequence};
-use terrace_indexes::advisor::{self, History};
-use terrace_indexes::plugin::{self, Interrupt};
-use terrace_indexes::query::{self, Limits, Watch};
+use terrace_engine::Engine;
+use terrace_indexes::advisor::History;
+use terrace_indexes::plugin;
+use terrace_indexes::query::Limits;
 use terrace_indexes::segment::{Build, IndexSet};
 
-use super::advice::Advice;
-use super::changes::Changes;
 use super::description::{CollectionDescription, IndexDescription};
 use super::expiry::Expiry;
 use super::horizon::Horizon;
+use super::lock::KeyLock;
 use super::patches::UnderWay;
-use super::stripes::StripeLock;
-use super::{
-    Condition, Definition, Error, ErrorKind, Layout, Result, Schema, Storage, name, request,
-};
+use super::{Definition, Layout, Result, Schema, Storage, name, request};
 
 /// Of the memory, for one query. Several run at once, and less only means more passes.
 const FACET_SHARE: usize = 64;
@@ -30,13 +25,13 @@ const FACET_SHARE: usize = 64;
 pub struct Collection {
     pub(super) engine: Arc<Engine>,
     pub(super) indexes: IndexSet,
-    pub(super) lock: StripeLock,
+    pub(super) lock: KeyLock,
     pub(super) blind_patches: UnderWay,
     pub(super) expiry: Expiry,
     pub(super) horizon: Horizon,
+    pub(super) limits: Limits,
+    pub(super) history: History,
     schema: Schema,
-    limits: Limits,
-    history: History,
 }
 
 impl Collection {
@@ -49,7 +44,7 @@ impl Collection {
             engine,
             horizon: Horizon::new(indexes.collection().last_sequence()),
             indexes,
-            lock: StripeLock::default(),
+            lock: KeyLock::default(),
             blind_patches: UnderWay::default(),
             expiry: Expiry::default(),
             history: History::default(),
@@ -100,95 +95,6 @@ impl Collection {
         })
     }
 
-    /// A document and its version.
-    pub fn get(&self, key: &str) -> Result<Record> {
-        let record = self.stored().get(&self.encode(key)?)?;
-        self.reveal(record.as_ref().map(|record| record.sequence));
-
-        record.ok_or_else(|| self.no_document(key))
-    }
-
-    /// Stores one document, adding its key member if that is absent. Gives the new version.
-    pub fn put(
-        &self,
-        key: &str,
-        body: &[u8],
-        condition: &Condition,
-        durability: Durability,
-    ) -> Result<Sequence> {
-        let mut changes = Changes::new(&self.schema);
-        changes.put_at(&self.encode(key)?, request::parse_value(body)?)?;
-
-        self.commit_if(condition, &changes, durability)
-    }
-
-    /// Applies an RFC 7396 merge patch to a document that exists. Gives the new version.
-    pub fn patch(
-        &self,
-        key: &str,
-        body: &[u8],
-        condition: &Condition,
-        durability: Durability,
-    ) -> Result<Sequence> {
-        let mut changes = Changes::new(&self.schema);
-        changes.patch_at(&self.encode(key)?, request::parse(body)?)?;
-
-        let exists_as_expected = |stored: Option<Sequence>| match stored {
-            Some(_) => condition.check(stored),
-            None => Err(self.no_document(key)),
-        };
-        self.commit(&changes, Some(&exists_as_expected), durability)
-    }
-
-    /// Deletes one document. That it is absent already is no error.
-    pub fn delete(&self, key: &str, condition: &Condition, durability: Durability) -> Result<()> {
-        let mut changes = Changes::new(&self.schema);
-        changes.delete_at(&self.encode(key)?)?;
-
-        self.commit_if(condition, &changes, durability).map(drop)
-    }
-
-    /// Stores the documents of NDJSON or of a JSON array, and gives their number.
-    pub fn upsert(&self, body: &[u8], durability: Durability) -> Result<usize> {
-        self.commit_all(&Changes::of_documents(&self.schema, body)?, durability)
-    }
-
-    /// Applies a JSON array of puts, deletes and patches in order, and gives their number.
-    pub fn batch(&self, body: &[u8], durability: Durability) -> Result<usize> {
-        self.commit_all(&Changes::of_operations(&self.schema, body)?, durability)
-    }
-
-    /// Answers a JSON query with a JSON reply.
-    pub fn query(&self, body: &[u8], interrupt: &Interrupt) -> Result<Vec<u8>> {
-        self.query_watched(body, interrupt, &mut Watch::default())
-    }
-
-    /// As [`query`](Self::query), under a [`Watch`].
-    pub(crate) fn query_watched(
-        &self,
-        body: &[u8],
-        interrupt: &Interrupt,
-        watch: &mut Watch,
-    ) -> Result<Vec<u8>> {
-        let (view, key) = (self.view_for_query()?, &self.schema.key);
-        let began = Instant::now();
-        let answer = query::run_watched(&view, key, body, &self.limits, interrupt, watch);
-        let answer = answer.map_err(Error::from);
-
-        // One that was given up on is in the greatest need of an index.
-        let failure = answer.as_ref().err().map(Error::kind);
-        if let None | Some(ErrorKind::TimedOut | ErrorKind::Cancelled) = failure {
-            let time = began.elapsed();
-            self.history.note(&view, body, watch.used(), time);
-        }
-        answer
-    }
-
-    /// The indexes that its recent queries call for, and those that none has used.
-    pub fn advice(&self, interrupt: &Interrupt) -> Result<Advice> {
-        Ok(advisor::advise(&self.indexes, &self.schema.key, &self.history, interrupt)?.into())
-    }
-
     /// Starts to build an index from its JSON definition, or joins the build of the same one.
     pub fn create_index(&self, name: &str, body: &[u8]) -> Result<Build> {
         name::check("an index", name)?;
@@ -222,40 +128,5 @@ impl Collection {
 
     pub(super) fn stored(&self) -> &terrace_engine::Collection {
         self.indexes.collection()
-    }
-
-    fn commit_if(
-        &self,
-        condition: &Condition,
-        changes: &Changes<'_>,
-        durability: Durability,
-    ) -> Result<Sequence> {
-        if condition.always_holds() {
-            self.commit(changes, None, durability)
-        } else {
-            self.commit(changes, Some(&|stored| condition.check(stored)), durability)
-        }
-    }
-
-    fn commit_all(&self, changes: &Changes<'_>, durability: Durability) -> Result<usize> {
-        if changes.len() > 0 {
-            self.commit(changes, None, durability)?;
-        }
-
-        Ok(changes.len())
-    }
-
-    fn encode(&self, key: &str) -> Result<Vec<u8>> {
-        Ok(self.schema.key_type.encode_text(key)?)
-    }
-
-    fn no_document(&self, key: &str) -> Error {
-        Error::new(
-            ErrorKind::Absent,
-            format!(
-                "the collection `{}` has no document with the key `{key}`",
-                self.name()
-            ),
-        )
     }
 }

@@ -1,6 +1,6 @@
 //! Applies a request's changes as one atomic batch, isolated from other writers.
 //!
-//! Every write holds its stripes until the engine has acknowledged it:
+//! Every write holds its buckets of the lock until the engine has acknowledged it:
 //!
 //! | Write | Its keys | The groups of its unique values |
 //! |---|---|---|
@@ -20,9 +20,9 @@ use terrace_indexes::document::Document;
 use terrace_indexes::segment::NamedIndex;
 
 use super::changes::{Change, Changes};
+use super::lock::Demand;
 use super::patches::{self, Allowance, LARGE_DOCUMENT_BYTES};
 use super::resolve::MAX_PATCHED_BYTES;
-use super::stripes::Demand;
 use super::{Collection, Result};
 
 /// Patches that read count each document twice, so those that are within this pass either way.
@@ -195,7 +195,7 @@ impl Collection {
     }
 }
 
-/// The stripes of the changes' keys: exclusive where a change `reads`.
+/// The buckets of the changes' keys: exclusive where a change `reads`.
 fn demand_keys(changes: &Changes<'_>, reads: impl Fn(Change<'_>) -> bool) -> Demand {
     let mut demand = Demand::default();
 

@@ -3,8 +3,8 @@
 //! Nothing here is async or starts a thread, and every call may block. A [`Database`] opens on any
 //! disks and engine options, so a test can drive it on simulated disks with no workers.
 //!
-//! A write goes through `changes`, which checks the request, and `commit`, which takes `stripes`
-//! of the lock and hands one batch to the engine.
+//! A write starts in `documents`. `changes` checks the request, and `commit` takes the `lock` and
+//! hands one batch to the engine. A query starts in `queries`, and `horizon` gives it its view.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -35,23 +35,25 @@ mod collection;
 mod commit;
 mod condition;
 mod description;
+mod documents;
 mod error;
 mod expiry;
 mod health;
 mod horizon;
 mod layout;
+mod lock;
 mod moment;
 pub(crate) mod name;
 pub(crate) mod offline;
 mod patches;
 mod purge;
+mod queries;
 pub(crate) mod request;
 mod resolve;
 mod schema;
 mod selection;
 mod status;
 mod storage;
-mod stripes;
 mod ttl;
 mod unfinished;
 mod verify;

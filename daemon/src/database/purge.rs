@@ -8,10 +8,10 @@ use terrace_indexes::document::Document;
 use terrace_indexes::plugin::Interrupt;
 use terrace_indexes::query;
 
-use super::stripes::Demand;
+use super::lock::Demand;
 use super::{Collection, Error, Result, request};
 
-/// Enough keys to be worth a sync, and few enough to leave most stripes to other writers.
+/// Enough keys to be worth a sync, and few enough to leave most buckets to other writers.
 pub(super) const KEYS_PER_STEP: usize = 1024;
 
 impl Collection {

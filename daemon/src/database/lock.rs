@@ -1,15 +1,15 @@
-//! A fair lock over hashed stripes, taken all at once.
+//! A fair lock over keys, which takes all that a write needs at once.
 //!
 //! A write that reads before it writes must not be overtaken by another write of the same key. One
 //! mutex would do that, but it would be held across the sync, and so end group commit. Here keys
-//! hash to stripes, which blind writes share and the others take for themselves.
+//! hash to buckets, which blind writes share and the others take for themselves.
 //!
 //! Invariants:
 //!
 //! - The queue lists every holder and waiter in order of arrival.
 //! - An entry holds the lock once no earlier entry conflicts with it. So nobody starves, and
 //!   writers that do not conflict never wait for each other.
-//! - A writer asks for all its stripes in one step, so there is no deadlock.
+//! - A writer asks for all its buckets in one step, so there is no deadlock.
 
 use std::hash::{BuildHasher, Hash};
 use std::sync::{Arc, LazyLock};
@@ -18,25 +18,25 @@ use foldhash::quality::RandomState;
 use parking_lot::{Condvar, Mutex};
 
 /// Enough that single writes seldom collide, and few enough that a set is eight cache lines.
-const STRIPES: usize = 4096;
+const BUCKETS: usize = 4096;
 
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 
-/// A set of stripes.
+/// A set of buckets.
 #[derive(Clone)]
-pub(super) struct Stripes([u64; STRIPES / 64]);
+pub(super) struct Buckets([u64; BUCKETS / 64]);
 
-impl Default for Stripes {
+impl Default for Buckets {
     fn default() -> Self {
-        Self([0; STRIPES / 64])
+        Self([0; BUCKETS / 64])
     }
 }
 
-impl Stripes {
-    /// Adds the stripe of `item`, and tells whether that is new to the set.
+impl Buckets {
+    /// Adds the bucket of `item`, and tells whether that is new to the set.
     pub fn insert(&mut self, item: impl Hash) -> bool {
-        let stripe = HASHER.hash_one(item) as usize % STRIPES;
-        let (word, bit) = (&mut self.0[stripe / 64], 1 << (stripe % 64));
+        let bucket = HASHER.hash_one(item) as usize % BUCKETS;
+        let (word, bit) = (&mut self.0[bucket / 64], 1 << (bucket % 64));
         let is_new = *word & bit == 0;
         *word |= bit;
 
@@ -59,18 +59,18 @@ impl Stripes {
 /// What one writer needs.
 #[derive(Clone, Default)]
 pub(super) struct Demand {
-    pub shared: Stripes,
+    pub shared: Buckets,
     /// `None` for a blind write, which makes the usual test for a conflict one comparison.
-    exclusive: Option<Stripes>,
+    exclusive: Option<Buckets>,
 }
 
 impl Demand {
-    pub fn exclusive(&mut self) -> &mut Stripes {
+    pub fn exclusive(&mut self) -> &mut Buckets {
         self.exclusive.get_or_insert_default()
     }
 
     pub fn excludes_all(&self) -> bool {
-        self.exclusive.as_ref().is_some_and(Stripes::is_full)
+        self.exclusive.as_ref().is_some_and(Buckets::is_full)
     }
 
     fn conflicts_with(&self, other: &Self) -> bool {
@@ -89,7 +89,7 @@ impl Demand {
 }
 
 #[derive(Default)]
-pub(super) struct StripeLock {
+pub(super) struct KeyLock {
     queue: Mutex<Vec<Entry>>,
 }
 
@@ -105,14 +105,14 @@ struct Writer {
     turn: Condvar,
 }
 
-/// Holds the stripes until it is dropped.
+/// Holds the buckets until it is dropped.
 #[must_use]
 pub(super) struct Held<'a> {
-    lock: &'a StripeLock,
+    lock: &'a KeyLock,
     writer: Arc<Writer>,
 }
 
-impl StripeLock {
+impl KeyLock {
     pub fn lock(&self, demand: Demand) -> Held<'_> {
         let writer = Arc::new(Writer {
             demand,
@@ -182,9 +182,9 @@ mod tests {
 
     #[test]
     fn writers_that_do_not_conflict_hold_the_lock_together() {
-        let mut taken = Stripes::default();
+        let mut taken = Buckets::default();
         let keys: Vec<u32> = (0..).filter(|key| taken.insert(key)).take(3).collect();
-        let lock = StripeLock::default();
+        let lock = KeyLock::default();
 
         let _held = [
             lock.lock(demand(&keys[..1], &[])),
@@ -196,7 +196,7 @@ mod tests {
 
     #[test]
     fn a_blind_writer_does_not_overtake_a_waiting_exclusive_one() {
-        let (lock, order) = (&StripeLock::default(), &Mutex::new(Vec::new()));
+        let (lock, order) = (&KeyLock::default(), &Mutex::new(Vec::new()));
 
         thread::scope(|scope| {
             let first = lock.lock(demand(&[1], &[]));
@@ -224,7 +224,7 @@ mod tests {
     fn random_demands_exclude_each_other_as_a_lock_for_each_key_would() {
         let seed = fastrand::u64(..);
         println!("seed {seed}");
-        let (lock, model) = (&StripeLock::default(), &<[RwLock<()>; 8]>::default());
+        let (lock, model) = (&KeyLock::default(), &<[RwLock<()>; 8]>::default());
 
         thread::scope(|scope| {
             for thread in 0..6 {
