@@ -9,9 +9,9 @@
 //! | `postings` | Keys with lists of ordinals | `hash`, `partitioned_hash`, `radix` |
 //! | `hashing` | Buckets and directories | `hash`, `partitioned_hash` |
 //! | `space` | Points, regions and searches | `kdtree`, `quadtree`, `grid`, `zorder` |
+//! | `packing` | Trees that are built from the bottom up | `rtree`, `interval` |
 
 mod bitmap;
-mod branches;
 mod btree;
 mod column;
 mod dictionary;
@@ -20,6 +20,7 @@ mod hash;
 mod hashing;
 mod interval;
 mod kdtree;
+mod packing;
 mod partitioned_hash;
 mod postings;
 mod quadtree;

@@ -5,6 +5,7 @@ use terrace_engine::block::BlockWriter;
 use super::hilbert;
 use super::leaf::Entry;
 use super::pack::Packer;
+use super::tree::Tree;
 use crate::Result;
 use crate::document::{Document, Path};
 use crate::geometry::visit_bounds;
@@ -63,6 +64,6 @@ impl Builder for TreeBuilder<'_> {
         for sorted in order {
             packer.add(self.entries[sorted as u64 as usize])?;
         }
-        packer.finish()
+        Ok(Tree::encode_root(packer.finish()?))
     }
 }

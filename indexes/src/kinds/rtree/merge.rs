@@ -39,7 +39,7 @@ pub(super) fn merge(inputs: &[MergeInput<'_>], out: &mut BlockWriter) -> Result<
             None => drop(PeekMut::pop(head)),
         }
     }
-    packer.finish()
+    Ok(Tree::encode_root(packer.finish()?))
 }
 
 /// An entry's Hilbert key, its new ordinal and its stream's number, in one quick comparison.

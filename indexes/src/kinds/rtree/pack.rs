@@ -1,82 +1,39 @@
 //! Packs a stream of entries into a tree, bottom up.
 
-use terrace_engine::block::{BlockWriter, Codec};
+use terrace_engine::block::BlockRef;
 
 use super::leaf::{Entry, LEAF_ENTRIES, Leaf};
 use super::node::{FAN_OUT, Node, Summary};
-use super::tree::Tree;
-use crate::Result;
-use crate::kinds::branches::{Branches, Child};
+use crate::kinds::packing::{self, Packed};
 
-pub(super) struct Packer<'a> {
-    out: &'a mut BlockWriter,
-    entries: Vec<Entry>,
-    branches: Branches<Node>,
-    block: Vec<u8>,
-}
+/// Takes entries by Hilbert key, then by ordinal.
+pub(super) type Packer<'a> = packing::Packer<'a, Node>;
 
-impl<'a> Packer<'a> {
-    pub fn new(out: &'a mut BlockWriter) -> Self {
-        Self {
-            out,
-            entries: Vec::new(),
-            branches: Branches::new(),
-            block: Vec::new(),
-        }
-    }
+impl Packed for Node {
+    type Entry = Entry;
+    type Summary = Summary;
 
-    /// Entries come by Hilbert key, then by ordinal.
-    #[inline]
-    pub fn add(&mut self, entry: Entry) -> Result<()> {
-        self.entries.push(entry);
-        if self.entries.len() == LEAF_ENTRIES {
-            self.close_leaf()?;
-        }
-        Ok(())
-    }
-
-    /// Gives the tree's root record.
-    pub fn finish(mut self) -> Result<Vec<u8>> {
-        self.close_leaf()?;
-
-        Ok(Tree::encode_root(self.branches.finish(self.out)?))
-    }
-
-    fn close_leaf(&mut self) -> Result<()> {
-        let Some(summary) = self.entries.iter().map(Summary::of).reduce(Summary::join) else {
-            return Ok(());
-        };
-
-        Leaf::encode(&self.entries, &mut self.block);
-        self.entries.clear();
-        let block = self.out.write(&self.block, Codec::None)?;
-        self.block.clear();
-
-        let leaf = Node {
-            summary,
-            height: 0,
-            block,
-        };
-        self.branches.add_leaf(leaf, self.out)
-    }
-}
-
-impl Child for Node {
+    const LEAF_ENTRIES: usize = LEAF_ENTRIES;
     const FAN_OUT: usize = FAN_OUT;
 
-    fn write_parent(children: &[Self], height: u8, out: &mut BlockWriter) -> Result<Option<Self>> {
-        let Some(summary) = children.iter().map(|it| it.summary).reduce(Summary::join) else {
-            return Ok(None);
-        };
-
-        let mut block = Vec::new();
-        children.iter().for_each(|child| child.encode(&mut block));
-        let block = out.write(&block, Codec::None)?;
-
-        Ok(Some(Self {
+    fn new(summary: Summary, height: u8, block: BlockRef) -> Self {
+        Self {
             summary,
             height,
             block,
-        }))
+        }
+    }
+
+    fn encode_leaf(entries: &[Entry], out: &mut Vec<u8>) -> Option<Summary> {
+        let summary = entries.iter().map(Summary::of).reduce(Summary::join)?;
+        Leaf::encode(entries, out);
+
+        Some(summary)
+    }
+
+    fn encode_branch(children: &[Self], out: &mut Vec<u8>) -> Option<Summary> {
+        children.iter().for_each(|child| child.encode(out));
+
+        children.iter().map(|it| it.summary).reduce(Summary::join)
     }
 }

@@ -9,6 +9,7 @@ use terrace_engine::block::Codec;
 use super::leaf::{Entry, LEAF_ENTRIES, Leaf};
 use super::node::{FAN_OUT, Node};
 use super::pack::Packer;
+use super::tree::Tree;
 use super::*;
 use crate::document::Document;
 use crate::geometry::{Bounds, Position};
@@ -310,7 +311,7 @@ fn a_million_equal_points_come_in_order_a_leaf_at_a_time() {
     let segment = Segment::write(1_000_000, |out| {
         let mut packer = Packer::new(out);
         (0..1_000_000).for_each(|ordinal| packer.add(entry(2.5, 48.5, ordinal)).unwrap());
-        packer.finish().unwrap()
+        Tree::encode_root(packer.finish().unwrap())
     });
     let segment = segment.unwrap();
 
