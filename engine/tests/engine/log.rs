@@ -35,6 +35,46 @@ fn damage_in_the_middle_of_the_only_log_is_not_taken_for_its_end() {
     assert_eq!(contents(&disks.open()).len(), 10);
 }
 
+/// One disk that lost power while its tenth batch was half written, and the nine batches before it.
+fn with_half_a_batch() -> (Disks, Model) {
+    let (disks, mut model) = with_ten_logged(1, 0);
+    let (disk, name) = disks.files(".log").remove(0);
+    let value = |bytes: &[u8]| bytes.windows(100).position(|it| it == [9; 100]).unwrap();
+    disk.damage(&name, |bytes| bytes.truncate(value(bytes) + 50))
+        .unwrap();
+
+    model.remove(&vec![9]);
+    (disks, model)
+}
+
+#[test]
+fn nothing_is_appended_after_half_a_batch() {
+    for seed in 0..20 {
+        let rng = &mut Rng::with_seed(seed);
+        let (disks, mut model) = with_half_a_batch();
+        let engine = disks.open();
+        assert_eq!(contents(&engine), model);
+
+        try_write(rng, &engine, &mut model).unwrap();
+        assert_eq!(contents(&disks.crashed(rng).open()), model, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_torn_log_that_an_empty_one_follows_is_not_taken_for_damage() {
+    for seed in 0..20 {
+        let rng = &mut Rng::with_seed(seed);
+        let (mut disks, model) = with_half_a_batch();
+
+        for _ in 0..3 {
+            let engine = disks.open();
+            assert_eq!(contents(&engine), model, "seed {seed}");
+            disks = disks.crashed(rng);
+            assert!(disks.files(".log").len() > 1, "seed {seed}");
+        }
+    }
+}
+
 #[test]
 fn damage_to_the_last_batch_is_noticed_after_a_clean_stop() {
     let disks = Disks::formatted(1, 0);

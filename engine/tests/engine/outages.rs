@@ -2,6 +2,9 @@
 
 use std::io::ErrorKind;
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
 
 use fastrand::Rng;
 use terrace_engine::disk::{Action, SimulatedDisk, Verdict};
@@ -180,4 +183,45 @@ fn a_member_whose_label_cannot_be_read_for_a_moment_is_not_taken_for_a_new_disk(
 
     put(&engine, b"key", b"", Durability::Synced);
     assert_eq!(engine.status().array.state, ArrayState::Healthy);
+}
+
+#[test]
+fn a_read_error_that_passes_costs_no_file() {
+    for parity in [0, 1] {
+        let (loaded, model) = with_one_file(2, parity);
+        let shards = |disks: &Disks| -> Vec<String> {
+            let files = disks.files(".shard").into_iter();
+            files.map(|(_, name)| name).collect()
+        };
+
+        // Each read of a start, a scan and a scrub fails in its turn, until one run meets no error.
+        for failing in 0.. {
+            let disks = loaded.crashed(&mut Rng::with_seed(1));
+            let reads = Arc::new(AtomicUsize::new(0));
+            for disk in &disks.0 {
+                let reads = reads.clone();
+                disk.observe(move |step| {
+                    match step.action == Action::Read && reads.fetch_add(1, SeqCst) == failing {
+                        true => Verdict::Fail(ErrorKind::Other),
+                        false => Verdict::Proceed,
+                    }
+                });
+            }
+
+            if let Ok(engine) = disks.try_open() {
+                let found = try_contents(&engine.collections()[0].snapshot());
+                assert!(found.is_err() || found.is_ok_and(|it| it == model));
+                drop(engine.scrub());
+            }
+            let has_failed = reads.load(SeqCst) > failing;
+            disks.0.iter().for_each(|disk| disk.stop_observing());
+
+            assert_eq!(shards(&disks), shards(&loaded), "read {failing}");
+            assert!(contents(&disks.open()) == model, "read {failing}");
+            if !has_failed {
+                assert!(failing > 10);
+                break;
+            }
+        }
+    }
 }
