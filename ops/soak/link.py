@@ -37,6 +37,10 @@ class Reply:
     def json(self) -> Any:
         return json.loads(self.body)
 
+    @property
+    def is_crowded_out(self) -> bool:
+        return self.status == 503 and b"replies that other clients have yet to take" in self.body
+
 
 @dataclass
 class _Connection:
@@ -71,7 +75,21 @@ class Link:
     async def call(
         self, method: str, path: str, body: object = b"", *, allow: Container[int] = SUCCESS, header: str = ""
     ) -> Reply:
-        """Any status outside `allow` is a failure. No fault exceeds parity, so no caller allows a 5xx."""
+        """Any status outside `allow` is a failure. No fault exceeds parity, so no caller allows a 5xx.
+
+        All clients share one thread. While that is held up their replies lie untaken, and the daemon rightly turns
+        further reads away. Those are asked again, as `Retry-After` says.
+        """
+        deadline = time.monotonic() + PATIENCE
+        while (reply := await self._ask(method, path, body, header)).is_crowded_out and time.monotonic() < deadline:
+            self._server.journal.counts["reads asked again"] += 1
+            await asyncio.sleep(1)
+
+        if reply.status not in allow:
+            raise Failure(f"{method} {path} gave {reply.status} {reply.body[:1000]!r}\n  for {brief(body)}")
+        return reply
+
+    async def _ask(self, method: str, path: str, body: object, header: str) -> Reply:
         content = body if isinstance(body, bytes) else _encode(body).encode()
         head = f"{method} {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(content)}\r\n"
         if header:
@@ -81,7 +99,7 @@ class Link:
         try:
             async with asyncio.timeout(PATIENCE):
                 connection = self._connection or await self._connect(life)
-                reply = await connection.exchange(f"{head}\r\n".encode() + content)
+                return await connection.exchange(f"{head}\r\n".encode() + content)
         except TimeoutError:
             raise Failure(f"{method} {path} had no answer within {PATIENCE} s") from None
         except (OSError, asyncio.IncompleteReadError) as error:
@@ -89,10 +107,6 @@ class Link:
             if life.is_doomed:
                 raise Interrupted from None
             raise Failure(f"{method} {path} lost its connection with no kill: {error!r}") from None
-
-        if reply.status not in allow:
-            raise Failure(f"{method} {path} gave {reply.status} {reply.body[:1000]!r}\n  for {brief(body)}")
-        return reply
 
     async def insist(self, method: str, path: str, body: object = b"", *, allow: Container[int] = SUCCESS) -> Reply:
         """For a request that may be repeated."""
