@@ -12,6 +12,8 @@ pub(crate) struct Alarm {
     retirements: Mutex<u64>,
     /// Counts every change in who is a member, who is in use, and parity.
     changes: AtomicU64,
+    /// Counts the edits that published a file which was laid out before such a change.
+    late_files: AtomicU64,
     pub(super) margin: Margin,
     disk_timeout_millis: AtomicU64,
 }
@@ -27,6 +29,17 @@ impl Alarm {
 
     pub fn note_change(&self) {
         self.changes.fetch_add(1, Ordering::AcqRel);
+    }
+
+    /// This is no change of its own. Were it one, every file that is open meanwhile would be late
+    /// too, and so on for as long as writes overlap.
+    pub fn note_late_file(&self) {
+        self.late_files.fetch_add(1, Ordering::AcqRel);
+    }
+
+    /// Counts all that can leave a file in need of other disks.
+    pub fn upsets(&self) -> u64 {
+        self.changes() + self.late_files.load(Ordering::Acquire)
     }
 
     /// How long a disk may take over one call.

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
+use std::ops::Bound::{Excluded, Unbounded};
 
 use parking_lot::Mutex;
 
@@ -22,6 +23,8 @@ struct State {
     made: u64,
     /// Each with the number of its last mark.
     due: BTreeMap<FileId, u64>,
+    /// The last file whose check failed. Those after it go first.
+    failed: Option<FileId>,
     /// Checked but for the shards on members that were out of use.
     postponed: BTreeSet<FileId>,
 }
@@ -42,7 +45,8 @@ impl Marks {
     /// The next file to check. It stays marked until it is [cleared](Self::clear).
     pub fn next_due(&self) -> Option<Mark> {
         let state = self.0.lock();
-        let (&file, &number) = state.due.first_key_value()?;
+        let mut later = (state.due).range((state.failed.map_or(Unbounded, Excluded), Unbounded));
+        let (&file, &number) = later.next().or(state.due.first_key_value())?;
 
         Some(Mark { file, number })
     }
@@ -54,6 +58,11 @@ impl Marks {
         if due.get(&mark.file) == Some(&mark.number) {
             due.remove(&mark.file);
         }
+    }
+
+    /// Notes that the check has failed. The file stays marked, and others go before it.
+    pub fn pass_over(&self, mark: Mark) {
+        self.0.lock().failed = Some(mark.file);
     }
 
     /// Has a file checked again at the next [`resume`](Self::resume).

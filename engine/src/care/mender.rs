@@ -27,12 +27,14 @@ pub struct Rebuild {
 
 #[derive(Default)]
 pub(super) struct Backlog {
-    /// The array's count of changes when `files` was drawn up.
+    /// The array's count of upsets when `files` was drawn up.
     surveyed_at: Option<u64>,
     /// With their lengths.
     files: VecDeque<(FileId, u64)>,
     done_bytes: u64,
     onto: Vec<Slot>,
+    /// Checks go before `files`, but not from the failure of a check to that of one of those.
+    has_check_failed: bool,
     /// Files with a stripe that cannot be rebuilt. They are tried again when a disk comes or goes.
     lost: BTreeMap<FileId, Error>,
 }
@@ -41,7 +43,7 @@ impl Shared {
     pub fn needs_mending(&self) -> bool {
         let backlog = self.care.backlog.lock();
 
-        backlog.surveyed_at != Some(self.array.alarm.changes())
+        backlog.surveyed_at != Some(self.array.alarm.upsets())
             || (self.array.check_writable().is_ok()
                 && (!backlog.files.is_empty()
                     || self.array.damaged.next_due().is_some()
@@ -50,17 +52,27 @@ impl Shared {
 
     /// Takes one step.
     pub fn mend(&self) -> Result<()> {
-        if self.care.backlog.lock().surveyed_at != Some(self.array.alarm.changes()) {
+        if self.care.backlog.lock().surveyed_at != Some(self.array.alarm.upsets()) {
             return self.survey();
         }
 
-        if let Some(mark) = self.array.damaged.next_due() {
-            self.tend(mark.file, |file| self.check(file))?;
-            self.array.damaged.clear(mark);
-            return Ok(());
+        let backlog = self.care.backlog.lock();
+        let next = backlog.files.front().copied();
+        let may_check = next.is_none() || !backlog.has_check_failed;
+        drop(backlog);
+
+        if may_check && let Some(mark) = self.array.damaged.next_due() {
+            let outcome = self.tend(mark.file, |file| self.check(file));
+            self.care.backlog.lock().has_check_failed = outcome.is_err();
+            match outcome {
+                Ok(()) => self.array.damaged.clear(mark),
+                Err(_) => self.array.damaged.pass_over(mark),
+            }
+
+            return outcome;
         }
 
-        let Some((id, length)) = self.care.backlog.lock().files.front().copied() else {
+        let Some((id, length)) = next else {
             return self.see_off();
         };
         let outcome = self.tend(id, |file| self.provide(file));
@@ -68,6 +80,7 @@ impl Shared {
         // One that fails goes to the back, so that it holds up no other.
         let mut backlog = self.care.backlog.lock();
         backlog.files.pop_front();
+        backlog.has_check_failed &= outcome.is_ok();
         match outcome {
             Ok(()) => backlog.done_bytes += length,
             Err(_) => backlog.files.push_back((id, length)),
@@ -77,7 +90,7 @@ impl Shared {
     }
 
     fn survey(&self) -> Result<()> {
-        let surveyed_at = Some(self.array.alarm.changes());
+        let surveyed_at = Some(self.array.alarm.upsets());
 
         let (mut files, mut onto) = (Vec::new(), Vec::new());
         if let Ok(survey) = Survey::of(&self.array) {

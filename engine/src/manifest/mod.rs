@@ -193,7 +193,7 @@ impl Manifest {
 
         // They were laid out for the disks of the moment at which they were begun.
         if stripes.iter().any(|stripes| stripes.is_outdated()) {
-            self.array.alarm.note_change();
+            self.array.alarm.note_late_file();
         }
 
         Ok(())

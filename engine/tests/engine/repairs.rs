@@ -1,6 +1,7 @@
 //! Repairs and rebuilds that are cut short, and must not pass for done.
 
 use std::io::ErrorKind;
+use std::mem;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -8,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use fastrand::Rng;
 use parking_lot::Mutex;
 use terrace_engine::disk::{Action, SimulatedDisk, Verdict};
-use terrace_engine::{ArrayState, DiskState, Engine};
+use terrace_engine::{ArrayState, BlobWriter, DiskState, Engine};
 
 use crate::support::*;
 
@@ -183,4 +184,62 @@ fn a_shortage_while_a_disk_returns_does_not_keep_it_out() {
     disks.0[1].stop_observing();
     engine.scrub().unwrap();
     assert_heals(&disks, &engine, &model);
+}
+
+/// An array of ten blobs. Its second disk is gone, and one shard on its first is cut.
+fn lacking_a_disk_and_a_shard(count: usize, parity: usize) -> (Disks, Engine) {
+    let disks = Disks::formatted(count, parity);
+    let engine = disks.open();
+    for number in 0..10 {
+        upload(&engine, &number.to_string()).commit().unwrap();
+    }
+    drop(engine);
+
+    let disks = disks.without(&[1]);
+    let (disk, name) = disks.files(".shard").remove(0);
+    disk.damage(&name, |bytes| bytes.truncate(100)).unwrap();
+
+    let engine = disks.open();
+    (disks, engine)
+}
+
+fn upload(engine: &Engine, name: &str) -> BlobWriter {
+    let things = collection(engine, "things");
+    let mut blob = things.create_blob(name, "text/plain").unwrap();
+    blob.write(&[7; 5000]).unwrap();
+
+    blob
+}
+
+#[test]
+fn writes_that_overlap_do_not_keep_a_rebuild_at_a_damaged_file() {
+    let (_disks, engine) = lacking_a_disk_and_a_shard(3, 1);
+    let mut open = upload(&engine, "early");
+    engine.replace_disk(Path::new("disk1")).unwrap();
+
+    for round in 0..30 {
+        let next = upload(&engine, &format!("late {round}"));
+        mem::replace(&mut open, next).commit().unwrap();
+        (0..2).for_each(|_| _ = engine.run_one_job().unwrap());
+    }
+
+    let array = engine.status().array;
+    assert_eq!((array.rebuild, array.lost.len()), (None, 1));
+}
+
+#[test]
+fn a_repair_that_keeps_failing_does_not_hold_up_a_rebuild() {
+    let (disks, engine) = lacking_a_disk_and_a_shard(4, 2);
+    engine.replace_disk(Path::new("disk1")).unwrap();
+    let full = Verdict::Refuse(ErrorKind::StorageFull);
+    spoil(&disks.0[0], Action::Write, ".shard", full);
+
+    let failures = (0..60).filter(|_| engine.run_one_job().is_err()).count();
+    let shards = |disk: usize| Disks(vec![disks.0[disk].clone()]).files(".shard").len();
+    assert!(failures > 0);
+    assert_eq!(shards(1), 10);
+
+    disks.0[0].stop_observing();
+    settle(&engine);
+    assert_eq!(engine.status().array.state, ArrayState::Healthy);
 }
