@@ -30,6 +30,10 @@ impl Shared {
 
     pub fn tidy(&self) -> Result<()> {
         tracing::debug!(job = "tidy");
+        // Space comes back even if no log can be made, or no edit, for lack of it.
+        self.array.remove_discarded();
+        self.array.forget_departed_members();
+
         if self.log.is_misplaced() {
             self.log.roll_if_used()?;
         }
@@ -38,9 +42,6 @@ impl Shared {
             state.freeze();
         }
 
-        // Space comes back even if the manifest cannot be edited for lack of it.
-        self.array.remove_discarded();
-        self.array.forget_departed_members();
         if self.has_failed_edit() {
             if !self.log.unpublished().is_empty() {
                 self.log.roll_if_used()?;

@@ -1,6 +1,9 @@
 //! Disks that fill up.
 
+use std::io;
+
 use fastrand::Rng;
+use terrace_engine::disk::{Action, SimulatedDisk, Verdict};
 use terrace_engine::{Batch, DiskState, Durability, ErrorKind};
 
 use crate::support::*;
@@ -60,4 +63,22 @@ fn a_disk_that_is_too_full_for_a_start_is_left_out_where_parity_allows() {
     assert_eq!(engine.status().array.disks[1].state, DiskState::Failed);
     write(rng, &engine, &mut model, 30);
     assert!(contents(&engine) == model);
+}
+
+#[test]
+fn logs_that_cannot_be_begun_for_lack_of_space_do_not_pile_up() {
+    let disks = Disks::formatted(3, 1);
+    let engine = disks.open();
+    put(&engine, b"key", b"value", Durability::Synced);
+    settle(&engine);
+
+    let (holder, _) = disks.files(".log").remove(0);
+    holder.remount(&SimulatedDisk::new("pulled"));
+    let full = Verdict::Refuse(io::ErrorKind::StorageFull);
+    (disks.0.iter()).for_each(|disk| spoil(disk, Action::Write, ".log", full));
+    collection(&engine, "an edit that misses the disk");
+
+    let failures = (0..50).filter(|_| engine.run_one_job().is_err()).count();
+    assert!(failures > 40, "{failures}");
+    assert!(disks.files(".log").len() <= 4);
 }
