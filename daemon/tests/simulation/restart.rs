@@ -205,19 +205,21 @@ impl World {
 
     /// Where parts of the array could run alone, a start cannot tell a damaged manifest beside a
     /// new log from a part that did, and refuses. An operator who knows better takes that disk out.
+    /// If it is only that the disk could not be listed, the operator first tries again.
     fn follow_advice(&mut self, refusal: &str) -> bool {
-        let is_named = |number: usize| {
+        let says = |number: usize, rest: &str| {
             refusal.contains(&format!(
-                "the manifest on disk{number} is damaged, and that disk has newer files"
+                "the manifest on disk{number} is damaged, and {rest}"
             ))
         };
-        let Some(bay) = self
-            .bays
-            .iter_mut()
-            .find(|bay| bay.is_tainted && is_named(bay.number))
-        else {
+        let mut tainted = self.bays.iter_mut().filter(|bay| bay.is_tainted);
+        let Some(bay) = tainted.find(|bay| says(bay.number, "")) else {
             return false;
         };
+        if says(bay.number, "only its files can show") {
+            count("recovered: at a second try");
+            return true;
+        }
 
         count("recovered: only without a damaged disk");
         bay.disk.remount(&SimulatedDisk::new("empty"));

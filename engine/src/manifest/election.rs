@@ -100,13 +100,19 @@ pub(super) fn guard_unread(array: &Array, elected: &Candidate) -> Result<()> {
                 .is_some_and(|id| id.0 >= elected.next_id && *name == id.log_name())
         };
 
+        let path = member.path().display();
+        let unlisted = |error: Error| {
+            error.context(format_args!(
+                "the manifest on {path} is damaged, and only its files can show whether it ran alone. Nothing was changed; start again, or unmount it"
+            ))
+        };
+
         if elected.membership.absent.contains(&member.slot()) {
             member.retire(
                 DiskState::Failed,
                 "it was absent, and its manifest is too damaged to tell whether it ran alone",
             );
-        } else if member.list()?.iter().any(is_newer_log) {
-            let path = member.path().display();
+        } else if member.list().map_err(unlisted)?.iter().any(is_newer_log) {
             return Err(Error::new(
                 ErrorKind::Corrupt,
                 format_args!(

@@ -327,3 +327,23 @@ fn a_mirror_with_one_damaged_manifest_opens_and_mends_it() {
     assert_eq!(disks.open().status().array.state, ArrayState::Healthy);
     assert!(contents(&disks.without(&[1]).open()) == model);
 }
+
+#[test]
+fn a_half_with_a_damaged_manifest_that_cannot_be_listed_is_not_passed_over() {
+    let (disks, model) = loaded(&mut Rng::with_seed(1), 2, 1);
+    disks.0[0]
+        .damage("MANIFEST", |bytes| bytes[40] ^= 1)
+        .unwrap();
+    disks.0[0].observe(|step| match (step.action, step.file) {
+        (Action::Read, "") => Verdict::Fail(io::ErrorKind::Other),
+        _ => Verdict::Proceed,
+    });
+    let before = disks.contents();
+
+    let refusal = disks.refusal().to_string();
+    assert!(refusal.contains("whether it ran alone"), "{refusal}");
+    assert!(disks.contents() == before);
+
+    disks.0[0].stop_observing();
+    assert!(contents(&disks.open()) == model);
+}
