@@ -7,7 +7,7 @@ use super::Collection;
 use crate::Result;
 use crate::array::StripedFile;
 use crate::block::BlockReader;
-use crate::ids::{CollectionId, FileId};
+use crate::ids::{CollectionId, FileId, Sequence};
 use crate::l0::L0;
 use crate::manifest::{Edit, Key, Part};
 use crate::shape::Shape;
@@ -19,6 +19,7 @@ pub struct AttachmentEdit {
     records: Vec<(String, Option<Vec<u8>>)>,
     added: Vec<Arc<StripedFile>>,
     removed: Vec<FileId>,
+    relies_on: Sequence,
 }
 
 impl AttachmentEdit {
@@ -48,6 +49,7 @@ impl AttachmentEdit {
 
     fn into_edit(self, owner: CollectionId) -> Edit {
         let mut edit = Edit::within(owner);
+        edit.relies_on = self.relies_on;
 
         for (name, value) in self.records {
             match value {
@@ -72,9 +74,9 @@ impl Collection {
     /// Every write that has been seen so far is made durable first, so attachments may be derived
     /// from any of them.
     #[doc(hidden)]
-    pub fn publish(&self, attachments: AttachmentEdit) -> Result<()> {
+    pub fn publish(&self, mut attachments: AttachmentEdit) -> Result<()> {
         self.check_live()?;
-        self.shared.log.sync()?;
+        self.sync_log_for(&mut attachments)?;
 
         self.state
             .version()
@@ -84,6 +86,14 @@ impl Collection {
         self.shared
             .manifest
             .commit(attachments.into_edit(self.state.id))
+    }
+
+    /// Makes every write so far durable, and has the edit say so. Else a start could take damage at
+    /// the log's end for a torn write, and go on with attachments that tell of writes which are gone.
+    pub(crate) fn sync_log_for(&self, attachments: &mut AttachmentEdit) -> Result<()> {
+        attachments.relies_on = self.shared.visible();
+
+        self.shared.log.sync()
     }
 
     /// Publishes the shape that `change` makes of the current one, with `attachments`. Frozen L0s

@@ -35,14 +35,14 @@ pub(super) fn run(collection: &Collection) -> Result<()> {
     drop((entries, output, version));
 
     let mut run = Some(pieces);
-    let mut publish = |attachments: AttachmentEdit| {
+    let mut publish = |mut attachments: AttachmentEdit| {
         let run = run
             .take()
             .ok_or_else(|| Error::new(ErrorKind::Bug, "a follower published a flush twice"))?;
 
         // The run may hold buffered writes. Were they to outlast a crash that earlier ones, or the
         // rest of their batch in another collection, did not, history would have a hole.
-        collection.shared.log.sync()?;
+        collection.sync_log_for(&mut attachments)?;
         collection.reshape(attachments, |shape| {
             shape.flushed = through;
             shape.add(RunId::unique(), shape.top(), run)

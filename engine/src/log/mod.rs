@@ -64,12 +64,11 @@ impl Log {
 
     /// Replays the logs that the manifest names, makes their copies agree, seals them, and starts a
     /// new one. `replay` gets each batch with its first sequence, and gives its number of entries.
-    /// The logs must reach `flushed`, the last sequence in any run.
+    /// The logs must reach the last sequence that runs and attachments rely on.
     pub fn recover(
         array: Arc<Array>,
         manifest: Arc<Manifest>,
         roll_bytes: u64,
-        flushed: Sequence,
         mut replay: impl FnMut(Sequence, &[u8]) -> Result<u64>,
     ) -> Result<Self> {
         let mut sealed = recorded_logs(&manifest)?;
@@ -81,9 +80,10 @@ impl Log {
             next = seal.end;
         }
 
-        if next <= flushed {
+        let relied_on = manifest.relied_on()?;
+        if next <= relied_on {
             let cause = format_args!(
-                "the log ends before sequence {next}, though {flushed} was flushed: its end is damaged in every copy"
+                "the log ends before sequence {next}, though it was synced through {relied_on}: its end is damaged in every copy"
             );
             return Err(Error::new(ErrorKind::Corrupt, cause));
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::record::{Change, Key, Part};
 use crate::array::{Roster, StripedFile, Stripes};
-use crate::ids::CollectionId;
+use crate::ids::{CollectionId, Sequence};
 
 /// Changes that are published together.
 #[derive(Default)]
@@ -17,6 +17,8 @@ pub(crate) struct Edit {
     /// A collection that must still exist.
     pub(super) required: Option<CollectionId>,
     pub(super) dropped: Option<CollectionId>,
+    /// From this edit on, a log that ends before this sequence is damaged.
+    pub relies_on: Sequence,
 }
 
 impl Edit {

@@ -23,7 +23,7 @@ pub(crate) use record::{Key, Part, Records, parts};
 
 use crate::array::{Array, Findings, Member, Placement, Roster, StripedFile, Stripes};
 use crate::codec::Decoder;
-use crate::ids::{CollectionId, FileId, Slot};
+use crate::ids::{CollectionId, FileId, Sequence, Slot};
 use crate::{Error, ErrorKind, Result};
 use copies::Copies;
 use election::Candidate;
@@ -157,6 +157,15 @@ impl Manifest {
         })
     }
 
+    /// The last sequence from which any run or attachment may be derived.
+    pub fn relied_on(&self) -> Result<Sequence> {
+        let records = self.records();
+        let record = records.get(&Key::ReliedOn);
+        let sequence = record.map_or(Ok(0), |it| Decoder::new(it).u64())?;
+
+        Ok(Sequence(sequence))
+    }
+
     pub fn is_in_doubt(&self) -> bool {
         self.is_in_doubt.load(Ordering::Acquire)
     }
@@ -201,8 +210,11 @@ impl Manifest {
 
     /// Checks what an edit requires, and adds the changes that depend on the present records.
     fn complete(&self, edit: &mut Edit) -> Result<()> {
-        let records = self.records();
+        if edit.relies_on > self.relied_on()? {
+            edit.set(Key::ReliedOn, edit.relies_on.0.to_le_bytes());
+        }
 
+        let records = self.records();
         if edit
             .required
             .is_some_and(|id| !records.contains_key(&Key::Of(id, Part::Definition)))

@@ -13,6 +13,8 @@ pub(crate) enum Key {
     Membership,
     NextId,
     LastScrub,
+    /// The last sequence from which any run or attachment may be derived.
+    ReliedOn,
     Log(FileId),
     Of(CollectionId, Part),
 }
@@ -45,6 +47,7 @@ impl Key {
             Self::Membership => put(0, &[]),
             Self::NextId => put(1, &[]),
             Self::LastScrub => put(8, &[]),
+            Self::ReliedOn => put(11, &[]),
             Self::Log(file) => put(2, &[file.0]),
             Self::Of(owner, Part::Definition) => put(3, &[owner.0]),
             Self::Of(owner, Part::Shape) => put(4, &[owner.0]),
@@ -68,6 +71,7 @@ impl Key {
             0 => return Ok(Self::Membership),
             1 => return Ok(Self::NextId),
             8 => return Ok(Self::LastScrub),
+            11 => return Ok(Self::ReliedOn),
             2 => return Ok(Self::Log(FileId(decoder.varint()?))),
             _ => CollectionId(decoder.varint()?),
         };

@@ -184,15 +184,12 @@ impl<'a> Opening<'a> {
 
     /// Also gives the bytes that it has put into L0.
     fn replay_log(&self) -> Result<(Log, usize)> {
-        let states = self.collections.values();
-        let flushed = states.map(|state| state.version().shape.flushed).max();
         let (mut l0_bytes, mut replayed_bytes) = (0, 0);
 
         let log = Log::recover(
             self.array.clone(),
             self.manifest.clone(),
             self.options.log_size(),
-            flushed.unwrap_or_default(),
             |first, payload| {
                 let mut reader = BatchReader::new(payload, first);
                 l0_bytes += self.replay(&mut reader)?;

@@ -5,7 +5,7 @@ use std::{fs, io};
 
 use fastrand::Rng;
 use terrace_engine::disk::{Action, Disk, FolderDisk, SimulatedDisk, Step, Verdict};
-use terrace_engine::{Durability, Engine, ErrorKind, Options};
+use terrace_engine::{AttachmentEdit, Durability, Engine, ErrorKind, Options};
 
 use crate::support::*;
 
@@ -84,6 +84,27 @@ fn damage_to_the_last_batch_is_noticed_after_a_clean_stop() {
     disk.damage(&name, cut).unwrap();
 
     assert_eq!(disks.refusal().kind(), ErrorKind::Corrupt);
+}
+
+#[test]
+fn damage_to_the_last_batch_is_noticed_once_something_is_derived_from_it() {
+    let disks = Disks::formatted(1, 0);
+    let engine = disks.open();
+    put(&engine, b"k", &[1; 100], Durability::Buffered);
+    let things = collection(&engine, "things");
+    things.publish(AttachmentEdit::default()).unwrap();
+
+    let disks = disks.crashed(&mut Rng::with_seed(1));
+    let (disk, name) = disks.files(".log").remove(0);
+    let flip = |bytes: &mut Vec<u8>| {
+        let value = bytes.windows(100).position(|it| it == [1; 100]).unwrap();
+        bytes[value] ^= 1;
+    };
+    disk.damage(&name, flip).unwrap();
+
+    let error = disks.refusal();
+    assert_eq!(error.kind(), ErrorKind::Corrupt);
+    assert!(error.to_string().contains("synced through 1"), "{error}");
 }
 
 #[test]
