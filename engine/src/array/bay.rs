@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::label::{LABEL, LabelError};
+use super::label::{LABEL, Label, LabelError};
 use super::timed::TimedDisk;
 use super::{DiskState, DiskStatus, Member, Roster};
 use crate::disk::{Disk, DiskLock};
@@ -101,11 +101,15 @@ impl Bay {
             .map_err(|error| Error::from(error).context(format_args!("cannot list {path}")))?;
         names.retain(|name| name != "lost+found");
 
+        let is_labelled = names.iter().any(|name| name == LABEL);
+        if is_labelled && let Err(newer @ LabelError::Newer(_)) = Label::read(&*self.disk) {
+            let cause = format_args!("disk {path} is left as it is: {newer}");
+            return Err(Error::new(ErrorKind::Unsupported, cause));
+        }
+
         let holds = match names.iter().find(|name| !allowed(name)) {
             None => return Ok((lock, names)),
-            Some(_) if names.iter().any(|name| name == LABEL) => {
-                "already belongs to an array".to_owned()
-            }
+            Some(_) if is_labelled => "already belongs to an array".to_owned(),
             Some(name) => format!("holds {name:?}"),
         };
 

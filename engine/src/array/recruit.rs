@@ -1,5 +1,6 @@
 //! Makes members of empty disks: all of a new array's, or one that joins later.
 
+use std::io;
 use std::sync::Arc;
 
 use super::label::{LABEL, Label, LabelError};
@@ -113,7 +114,13 @@ impl Array {
         };
 
         write().map_err(|error| {
-            Error::from(error).context(format_args!("cannot label {}", bay.path().display()))
+            let need = match error.kind() {
+                io::ErrorKind::PermissionDenied => {
+                    ", which must belong to the user that runs Terrace"
+                }
+                _ => "",
+            };
+            Error::from(error).context(format_args!("cannot label {}{need}", bay.path().display()))
         })?;
         self.admit(bay, label, lock)
     }

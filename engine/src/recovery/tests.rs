@@ -160,3 +160,16 @@ fn a_newer_placement_run_or_blob_stops_the_start() {
         assert_refused_untouched(&crashed(&disks), &name);
     }
 }
+
+#[test]
+fn the_unfinished_restore_of_a_newer_version_is_not_wiped() {
+    let disk = Arc::new(SimulatedDisk::new("a"));
+    disk.create(crate::draft::UNFINISHED).unwrap();
+    let label = disk.create("LABEL").unwrap();
+    label.write_at(0, b"terrace disk, format 2\n").unwrap();
+    let before = disk.files();
+
+    let error = Engine::draft(vec![disk.clone()], 0, Options::default()).err();
+    assert!(error.unwrap().to_string().contains("has format 2"));
+    assert!(disk.files() == before);
+}
