@@ -131,7 +131,7 @@ impl Filler<'_> {
 
         for (name, definition) in judges {
             match build(name, definition) {
-                Err(error) if error.kind() == ErrorKind::Conflict => {
+                Err(error) if matches!(error.kind(), ErrorKind::Conflict | ErrorKind::TooLarge) => {
                     refusals.push(error.to_string())
                 }
                 outcome => outcome?,

@@ -451,9 +451,9 @@ fn a_restore_that_loses_power_at_any_step_is_whole_or_can_be_run_again() {
 }
 
 #[test]
-fn an_index_of_any_depth_is_restored() {
+fn an_index_of_the_greatest_depth_is_restored() {
     let (database, place) = small_backup();
-    let deep = "[".repeat(124) + &"]".repeat(124);
+    let deep = "[".repeat(97) + &"]".repeat(97);
     let index = format!(r#"{{"kind":"btree","fields":["n"],"where":{{"b":{{"$eq":{deep}}}}}}}"#);
     let collection = database.collection(LAYOUTS[0]).unwrap();
     (collection
@@ -468,29 +468,28 @@ fn an_index_of_any_depth_is_restored() {
 
 #[test]
 fn a_unique_index_whose_build_was_bound_to_fail_is_left_out_and_named() {
-    let (database, place) = (database(0), Place::new());
-    write(
-        &database,
-        LAYOUTS[0],
-        json!([{"put": {"m": 1}}, {"put": {"m": 1}}]),
-    );
-    database.flush().unwrap();
-    let unique = br#"{"kind": "btree", "fields": ["m"], "unique": true}"#;
-    database
-        .collection(LAYOUTS[0])
-        .unwrap()
-        .create_index("m", unique)
-        .unwrap();
-    place.take(&database);
+    let many = Vec::from_iter(0..20);
+    let clashing = json!([{"put": {"m": 1, "n": 1}}, {"put": {"m": 1, "n": 1}}]);
+    let too_wide = json!([{"put": {"m": 1}}, {"put": {"m": many, "n": many}}]);
 
-    let restored = place
-        .restore_onto(&disks(2), 1, &Progress::default())
-        .unwrap();
-    assert_eq!(restored.documents, 2);
-    assert!(
-        restored.refusals[0].contains("the index `m` of `stepped`"),
-        "{restored:?}"
-    );
+    for batch in [clashing, too_wide] {
+        let (database, place) = (database(0), Place::new());
+        write(&database, LAYOUTS[0], batch);
+        database.flush().unwrap();
+        let unique = br#"{"kind": "btree", "fields": ["m", "n"], "unique": true}"#;
+        let collection = database.collection(LAYOUTS[0]).unwrap();
+        collection.create_index("m", unique).unwrap();
+        place.take(&database);
+
+        let restored = place
+            .restore_onto(&disks(2), 1, &Progress::default())
+            .unwrap();
+        assert_eq!(restored.documents, 2);
+        assert!(
+            restored.refusals[0].contains("the index `m` of `stepped`"),
+            "{restored:?}"
+        );
+    }
 }
 
 #[test]

@@ -19,6 +19,9 @@ pub const MAX_DOCUMENT_BYTES: usize = 16 << 20;
 /// The most changes in one request. Each costs some memory however short its text is.
 const MAX_CHANGES: usize = 1_000_000;
 
+/// The most that one request may grow by the key member's name, where that has to be added.
+const MAX_ADDED_NAME_BYTES: usize = 16 << 20;
+
 /// What a request does to one key.
 #[derive(Clone, Copy)]
 pub(super) enum Change<'a> {
@@ -44,6 +47,7 @@ pub(super) struct Changes<'a> {
     entries: Vec<Entry<'a>>,
     keys: Vec<u8>,
     rewritten: Vec<u8>,
+    added_name_bytes: usize,
 }
 
 struct Entry<'a> {
@@ -63,6 +67,7 @@ impl<'a> Changes<'a> {
             entries: Vec::new(),
             keys: Vec::new(),
             rewritten: Vec::new(),
+            added_name_bytes: 0,
         }
     }
 
@@ -206,6 +211,7 @@ impl<'a> Changes<'a> {
     }
 
     fn rewrite_with_key(&mut self, key: &Range<usize>, document: Json<'_>) -> Result<()> {
+        self.count_added_name()?;
         open_with_key(self.schema, &self.keys[key.clone()], &mut self.rewritten)?;
 
         // The document's own opening brace becomes what follows the key member.
@@ -223,6 +229,7 @@ impl<'a> Changes<'a> {
     fn push_patch(&mut self, key: Range<usize>, patch: Json<'a>) -> Result<()> {
         expect_object(patch, "a patch")?;
         self.repeats_key(patch, &key)?;
+        self.count_added_name()?;
 
         self.push(key, Action::AsSent(Change::Patch(patch)))
     }
@@ -235,6 +242,22 @@ impl<'a> Changes<'a> {
         }
 
         self.entries.push(Entry { key, action });
+        Ok(())
+    }
+
+    /// A document that lacks its key gets the member's name, and so does every stored patch.
+    fn count_added_name(&mut self) -> Result<()> {
+        let escaped = |byte: u8| if byte < b' ' { r"\u0000".len() } else { 1 };
+        self.added_name_bytes += self.schema.key.bytes().map(escaped).sum::<usize>();
+
+        if self.added_name_bytes > MAX_ADDED_NAME_BYTES {
+            let detail = format!(
+                "the name of the key would add over {}MiB to this request; send it in parts",
+                MAX_ADDED_NAME_BYTES >> 20
+            );
+            return Err(Error::new(ErrorKind::TooLarge, detail));
+        }
+
         Ok(())
     }
 

@@ -1,5 +1,7 @@
 //! What a user asks of an index: its kind, fields and options.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Map, Value};
 
 use crate::document::Path;
@@ -10,6 +12,9 @@ const MAX_FIELDS: usize = 32;
 
 /// A definition is parsed into a tree, and kept in the manifest, so it has to be small.
 const MAX_DEFINITION_BYTES: usize = 64 << 10;
+
+/// Replies show it inside several objects of their own, and must stay within the usual limit of 128.
+const MAX_DEFINITION_NESTING: usize = 100;
 
 /// The definition of an index: `{"kind": ..., "fields": [...]}`, and options beside them.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,10 +36,8 @@ impl Definition {
             let detail = format!("expected an object, found {}", json.kind());
             return Err(Error::invalid("index", detail));
         }
-        if json.text().len() > MAX_DEFINITION_BYTES {
-            let detail = format!("a definition has at most {MAX_DEFINITION_BYTES} bytes");
-            return Err(Error::invalid("index", detail));
-        }
+        check_size(json.text().len())?;
+        check_members(json, 1)?;
 
         let mut options: Map<String, Value> = serde_json::from_slice(json.text())
             .map_err(|error| Error::invalid("index", error.to_string()))?;
@@ -49,6 +52,14 @@ impl Definition {
             fields: parse_paths(&fields, "fields")?,
             options,
         })
+    }
+
+    /// Refuses a definition that could not be read again from its stored text, which may be longer
+    /// than the one that was parsed: `1e9` becomes `1000000000.0`.
+    pub(crate) fn check_storable(&self) -> Result<()> {
+        let stored = self.to_json().to_string();
+
+        Self::parse(Json::trusted(stored.as_bytes())).map(drop)
     }
 
     /// The JSON that [`parse`](Self::parse) reads.
@@ -97,6 +108,38 @@ impl Definition {
     pub fn paths(&self, option: &str) -> Result<Vec<Path>> {
         let list = self.options.get(option);
         list.map_or(Ok(Vec::new()), |list| parse_paths(list, option))
+    }
+}
+
+fn check_size(bytes: usize) -> Result<()> {
+    if bytes > MAX_DEFINITION_BYTES {
+        let detail = format!(
+            "a definition has at most {MAX_DEFINITION_BYTES} bytes, with its numbers written out, and this has {bytes}"
+        );
+        return Err(Error::invalid("index", detail));
+    }
+
+    Ok(())
+}
+
+/// A tree would keep only the last of two members of one name, where a filter means both.
+fn check_members(json: Json<'_>, depth: usize) -> Result<()> {
+    let mut names = BTreeSet::new();
+
+    match json.kind() {
+        Kind::Array | Kind::Object if depth > MAX_DEFINITION_NESTING => {
+            let detail = format!("a definition nests at most {MAX_DEFINITION_NESTING} deep");
+            Err(Error::invalid("index", detail))
+        }
+        Kind::Array => (json.elements()).try_for_each(|it| check_members(it, depth + 1)),
+        Kind::Object => json.members().try_for_each(|(name, value)| {
+            if let Some(name) = names.replace(name) {
+                let detail = format!("the member {name:.100?} stands twice in one object");
+                return Err(Error::invalid("index", detail));
+            }
+            check_members(value, depth + 1)
+        }),
+        _ => Ok(()),
     }
 }
 

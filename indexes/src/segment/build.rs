@@ -16,6 +16,9 @@ use super::{IndexId, NamedIndex};
 use crate::plugin::{Definition, Index};
 use crate::{Error, Result, constraint};
 
+/// Each index costs every write some work, and every segment a record.
+const MAX_INDEXES: usize = 64;
+
 const REFUSALS_KEPT: usize = 64;
 
 /// The build of an index. It goes on whether or not anyone waits for it.
@@ -44,6 +47,8 @@ impl Keeper {
         definition: Definition,
         index: Arc<dyn Index>,
     ) -> Result<Build> {
+        definition.check_storable()?;
+
         let mut catalog = self.catalog.lock();
         let state = self.state();
         let build = |listed: &Listed| Build {
@@ -62,6 +67,10 @@ impl Keeper {
                 return Err(Error::Conflict(format!(
                     "the index {name:?} exists, with another definition: {existing}"
                 )));
+            }
+            None if state.visible().count() >= MAX_INDEXES => {
+                let detail = format!("a collection has at most {MAX_INDEXES} indexes");
+                return Err(Error::invalid("index", detail));
             }
             None => {}
         }

@@ -12,9 +12,6 @@ use crate::document::{KeyType, Path};
 use crate::plugin::{Definition, Registry};
 use crate::{Error, Result};
 
-/// Each index costs every write some work, and every segment a record.
-const MAX_INDEXES: usize = 64;
-
 /// A collection of JSON documents, and its secondary indexes.
 ///
 /// Documents are written through the engine, under their encoded keys, while holding an
@@ -150,15 +147,6 @@ impl IndexSet {
         let index = self.registry.define(&definition)?;
         if name == times::NAME {
             return Err(Error::invalid("index", "an index must have a name"));
-        }
-
-        let state = self.keeper.state();
-        let others = state.visible().filter(|listed| listed.named.name != name);
-        if others.count() >= MAX_INDEXES {
-            return Err(Error::invalid(
-                "index",
-                format!("a collection has at most {MAX_INDEXES} indexes"),
-            ));
         }
 
         self.keeper

@@ -107,3 +107,84 @@ fn a_crash_leaves_a_collection_with_its_definition_or_not_at_all() {
     assert!(found.contains(&None) && found.contains(&Some(schema)));
     assert!(store.crashed(0).database.collections().is_empty());
 }
+
+#[test]
+fn a_definition_that_would_outgrow_its_limit_when_stored_is_refused() {
+    let store = Store::new(0);
+    let things = store.collection("things", "{}");
+    let create = |name: &str, count: usize| {
+        let numbers = Vec::from_iter((1..count).map(|it| format!("{it}e9"))).join(",");
+        let definition = format!(
+            r#"{{"kind": "btree", "fields": ["x"], "where": {{"x": {{"$in": [{numbers}]}}}}}}"#
+        );
+        assert!(definition.len() < 40_000);
+
+        things.create_index(name, definition.as_bytes())?.wait()?;
+        Ok(())
+    };
+
+    create("fits", 4000).unwrap();
+    assert_refused(create("swells", 5000), ErrorKind::Invalid, "65536 bytes");
+
+    let recovered = store.crashed(1).database.collection("things").unwrap();
+    let names = recovered.indexes().unwrap().into_iter().map(|it| it.name);
+    assert_eq!(Vec::from_iter(names), ["fits"]);
+}
+
+#[test]
+fn a_definition_that_would_not_come_back_as_it_was_given_is_refused() {
+    let store = Store::new(0);
+    let things = store.collection("things", "{}");
+    let create = |condition: &str| {
+        let definition = format!(r#"{{"kind": "btree", "fields": ["x"], "where": {condition}}}"#);
+        things
+            .create_index("partial", definition.as_bytes())
+            .map(drop)
+    };
+    let nested = |depth| format!(r#"{{"x": {}{}}}"#, "[".repeat(depth), "]".repeat(depth));
+
+    let repeated = r#"{"x": {"$gte": 1}, "x": {"$lt": 5}}"#;
+    assert_refused(create(repeated), ErrorKind::Invalid, "stands twice");
+    assert_refused(create(&nested(99)), ErrorKind::Invalid, "100 deep");
+    create(&nested(98)).unwrap();
+}
+
+#[test]
+fn indexes_that_are_asked_for_at_once_stay_within_their_limit() {
+    let store = Store::new(0);
+    let things = store.collection("things", "{}");
+    let definition = br#"{"kind": "bitmap", "fields": ["x"]}"#;
+    let create = |number: usize| {
+        things
+            .create_index(&format!("i{number}"), definition)
+            .is_ok()
+    };
+    assert!((0..63).all(create));
+
+    let barrier = std::sync::Barrier::new(8);
+    std::thread::scope(|scope| {
+        for number in 63..71 {
+            let barrier = &barrier;
+            scope.spawn(move || {
+                barrier.wait();
+                create(number)
+            });
+        }
+    });
+
+    assert_eq!(things.indexes().unwrap().len(), 64);
+}
+
+#[test]
+fn a_long_name_of_the_key_cannot_swell_a_request_without_bound() {
+    let store = Store::new(0);
+    let definition = json!({"key": "\u{1}".repeat(1024)}).to_string();
+    let things = store.collection("things", &definition);
+    let patches = vec![json!({"patch": {"key": "k", "merge": {}}}); 3000];
+
+    let upsert = |count| things.upsert("{}\n".repeat(count).as_bytes(), SYNCED);
+    assert_refused(upsert(3000), ErrorKind::TooLarge, "send it in parts");
+    let batch = things.batch(&bytes(patches.into()), SYNCED);
+    assert_refused(batch, ErrorKind::TooLarge, "send it in parts");
+    assert_eq!(upsert(10).unwrap(), 10);
+}
