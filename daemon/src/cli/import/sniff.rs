@@ -111,9 +111,9 @@ pub(super) fn layout(head: &[u8], given: Option<Format>, ending: &str) -> Result
                 || (lines(text).nth(1).is_some_and(starts_value) && split_value(text).is_none()));
 
     Ok(match has_lines {
-        _ if given != Some(Format::Ndjson) && is_feature_collection(text) => {
-            (Layout::FeatureCollection, true)
-        }
+        // The first document of an export may be a FeatureCollection itself.
+        true if format == Some(Format::Ndjson) => (Layout::Lines, false),
+        _ if is_feature_collection(text) => (Layout::FeatureCollection, true),
         true => (Layout::Lines, format == Some(Format::Geojson)),
         false => (Layout::Values, format == Some(Format::Geojson)),
     })

@@ -102,6 +102,7 @@ fn a_feature_becomes_its_id_its_properties_and_its_geometry() {
 
     // As an export of such documents has them.
     read("a", &one, "").gives(&[&one]);
+    read("a.ndjson", format!("{type_last}\n"), "").gives(&[&type_last]);
     let holder = format!(r#"{{"id":1,"features":[{one}]}}"#);
     read("a", &holder, "").gives(&[&holder]);
     read("a", r#"{"features":[{"id":1}]}"#, "").gives(&[r#"{"features":[{"id":1}]}"#]);
