@@ -1,6 +1,5 @@
 //! The commands `backup`, `backups` and `restore`.
 
-use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -33,8 +32,8 @@ pub(super) struct BackupArguments {
     #[arg(long)]
     full: bool,
     /// Afterwards remove all but the newest N backups
-    #[arg(long, value_name = "N")]
-    keep: Option<NonZeroUsize>,
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    keep: Option<u32>,
     #[command(flatten)]
     reporting: Reporting,
 }
@@ -61,8 +60,8 @@ pub(super) enum BackupsCommand {
         /// A name under [backup.targets] in the daemon's configuration
         target: String,
         /// How many to keep
-        #[arg(long, value_name = "N")]
-        keep: NonZeroUsize,
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+        keep: u32,
         #[command(flatten)]
         reporting: Reporting,
     },
@@ -223,6 +222,9 @@ pub(super) fn restore(arguments: &RestoreArguments, registry: Registry) -> Resul
         refusals,
     } = restored.context("the restore did not finish; mend the cause, and run it again")?;
 
+    for warning in array::foreign_owners(&config) {
+        output::note(format_args!("warning: {warning}"));
+    }
     for refusal in refusals {
         output::note(format_args!("warning: left out {refusal}"));
     }

@@ -1,6 +1,6 @@
 //! Calls a daemon over HTTP.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -18,6 +18,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// How long one request is repeated for a daemon that asks to be tried again.
 const PATIENCE: Duration = Duration::from_secs(120);
+/// The same for one that does not listen: it may have been started a moment ago.
+const TIME_TO_START: Duration = Duration::from_secs(2);
 const LEAST_PAUSE: Duration = Duration::from_millis(50);
 
 /// The daemon's answer to a request that it did not carry out.
@@ -99,6 +101,11 @@ impl Client {
 
         loop {
             let response = self.exchange(method.clone(), path, body);
+            if response.as_ref().is_err_and(is_not_listening) && started.elapsed() < TIME_TO_START {
+                std::thread::sleep(LEAST_PAUSE);
+                continue;
+            }
+
             let (head, reply) = response.map_err(|it| self.unanswered(it))?.into_parts();
             if head.status.is_success() {
                 return Ok(reply);
@@ -178,6 +185,14 @@ impl Client {
     }
 }
 
+/// If so, nothing was sent.
+fn is_not_listening(error: &anyhow::Error) -> bool {
+    matches!(
+        error.downcast_ref(),
+        Some(ureq::Error::Io(error)) if error.kind() == io::ErrorKind::ConnectionRefused
+    )
+}
+
 /// The route of a collection, whose name is checked so that it cannot spell another route.
 pub(super) fn collection_path(name: &str) -> Result<String> {
     crate::database::name::check("a collection", name)?;
@@ -188,4 +203,29 @@ pub(super) fn collection_path(name: &str) -> Result<String> {
 pub(super) fn decode<T: DeserializeOwned>(reply: &[u8]) -> Result<T> {
     serde_json::from_slice(reply)
         .context("the daemon's reply is not what this version of Terrace expects")
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::SocketAddr;
+
+    use socket2::{Domain, Socket, Type};
+
+    use super::*;
+
+    #[test]
+    fn a_port_that_nobody_listens_on_is_told_from_other_failures() {
+        let unheard = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        unheard
+            .bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into())
+            .unwrap();
+        let address = unheard.local_addr().unwrap().as_socket().unwrap();
+
+        let agent = Agent::config_builder().proxy(None).build().new_agent();
+        let error = agent.get(format!("http://{address}")).call().unwrap_err();
+        let broken = ureq::Error::Io(io::ErrorKind::ConnectionReset.into());
+
+        assert!(is_not_listening(&error.into()));
+        assert!(!is_not_listening(&broken.into()));
+    }
 }

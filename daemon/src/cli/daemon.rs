@@ -20,6 +20,9 @@ pub(super) fn init(file: &Path) -> Result<()> {
     // An interrupted format would leave disks that are neither empty nor an array.
     let _deferred = Stop::on_signals()?;
     array::format(&config)?;
+    for warning in array::foreign_owners(&config) {
+        output::note(format_args!("warning: {warning}"));
+    }
 
     output::print(format_args!(
         "Labelled {} as a new array with parity {}. Start it with: terrace serve --config {}",

@@ -1,6 +1,7 @@
 //! From a configuration to its array: formatting it, and opening the database on it.
 
 use std::fmt::Display;
+use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 use std::{fs, io};
 
@@ -35,6 +36,22 @@ pub(crate) fn format(config: &Config) -> Result<()> {
         &disks(config),
         config.array.initial_parity(),
     )?)
+}
+
+/// A warning for each disk that root has labelled in another user's folder.
+pub(crate) fn foreign_owners(config: &Config) -> impl Iterator<Item = String> {
+    config.array.disks.iter().filter_map(|disk| {
+        let owner = fs::metadata(disk).ok()?.uid();
+        let labeller = fs::metadata(disk.join("LABEL")).ok()?.uid();
+
+        (labeller == 0 && owner != 0).then(|| {
+            format!(
+                "the files in {} belong to root, and the folder does not; if the daemon is to run as \
+                 its owner, give them to that user with `chown -R`",
+                disk.display()
+            )
+        })
+    })
 }
 
 /// Makes the folders and formats them, unless any of them holds something.
