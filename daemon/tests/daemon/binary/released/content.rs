@@ -4,11 +4,14 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
+/// The rounds of writes in the first backup, of which the last was not flushed.
+pub const FIRST_BACKUP_ROUNDS: u64 = 2;
+
 /// The rounds of writes in the last backup. The array has one more, which is only in its log.
 pub const BACKED_UP_ROUNDS: u64 = 6;
 
 /// Each collection's name, definition, and the documents that a round adds to it.
-pub const COLLECTIONS: [(&str, &str, u64); 5] = [
+pub const COLLECTIONS: [(&str, &str, u64); 6] = [
     (
         "stepped",
         r#"{"ttl": {"field": "ends", "seconds": 60}}"#,
@@ -22,6 +25,7 @@ pub const COLLECTIONS: [(&str, &str, u64); 5] = [
     ("fullest", r#"{"layout": "buffer_tree"}"#, 700),
     ("all", r#"{"layout": "buffer_tree", "push": "all"}"#, 20),
     ("words", "{}", 4),
+    ("odd", "{}", 500),
 ];
 
 /// Each blob's name and length. All are in the first collection.
@@ -111,10 +115,49 @@ fn document(collection: &str, number: u64, round: u64) -> Value {
             "to": number * 10 + 1 + draw(1, 25),
         }),
         "words" => json!({"_id": key, "text": PHRASES[number as usize % PHRASES.len()]}),
+        "odd" => odd(key, number, draw),
         _ => {
             json!({"_id": key, "x": draw(1, 100), "noise": format!("{:x}{:x}", draw(2, !0), draw(3, !0))})
         }
     }
+}
+
+/// Enough distinct and equal values to fill several pages, and some that each kind stores in a rare way.
+fn odd(key: Value, number: u64, draw: impl Fn(u64, u64) -> u64) -> Value {
+    let day = |day: u64| format!("2020-01-{day:02}T00:00:00Z");
+    let point = |x: u64| json!({"type": "Point", "coordinates": [x, 1]});
+    let mut document = json!({
+        "_id": key,
+        "distinct": number,
+        "few": (["a", "b"][draw(1, 2) as usize]),
+        "p": draw(2, 3000) as f64 / 3.0,
+        "q": draw(3, 100),
+    });
+
+    if number.is_multiple_of(25) {
+        document["any"] = match number / 25 % 8 {
+            0 => json!(true),
+            1 => json!({"a": [1, "b"]}),
+            2 => json!(u64::MAX),
+            3 => json!(-1e300),
+            4 => json!("long".repeat(100)),
+            5 => json!([null, 2.5, "c"]),
+            6 => json!(9_007_199_254_740_993_u64),
+            _ => json!(""),
+        };
+        document["since"] = json!(day(1 + draw(4, 9)));
+        document["until"] = json!(day(10 + draw(5, 9)));
+        document["places"] = json!([point(draw(6, 9)), point(draw(7, 90))]);
+        document["text"] = json!(["w".repeat(200), "two elements"]);
+    }
+    if number % 500 == 7 {
+        document["few"] = Value::from_iter((0..60).map(|it| format!("c{it}")));
+        document["q"] = Value::from_iter(0..60);
+    }
+    if number % 500 == 8 {
+        document["spilled"] = json!("large ".repeat(12_000));
+    }
+    document
 }
 
 /// Applies a round to the model, and gives it as a batch: new documents, and changes to old ones.
@@ -146,6 +189,12 @@ pub struct Index {
     pub definition: Value,
     /// Requests that it serves.
     pub queries: Vec<Value>,
+}
+
+impl Index {
+    pub fn path(&self) -> String {
+        format!("/v1/collections/{}/indexes/{}", self.collection, self.name)
+    }
 }
 
 fn count(filter: Value) -> Value {
@@ -260,6 +309,72 @@ pub fn indexes() -> Vec<Index> {
     add("leveled", "rooms", exclusive, &[at(1000), at(2000)]);
     let plain = json!({"kind": "bitmap", "fields": ["x"]});
     add("fullest", "x", plain, &[count(json!({"x": 5}))]);
+
+    let rare = [
+        json!(true),
+        json!({"a": [1, "b"]}),
+        json!(u64::MAX),
+        json!(-1e300),
+        json!("long".repeat(100)),
+        json!(9_007_199_254_740_993_u64),
+        json!("c"),
+    ];
+    let rare = rare.map(|value| count(json!({"any": {"$eq": value}})));
+    for kind in ["btree", "bitmap", "hash", "column"] {
+        add("odd", kind, json!({"kind": kind, "fields": ["any"]}), &rare);
+    }
+    for scheme in ["extendible", "linear"] {
+        let definition = json!({"kind": "hash", "fields": ["distinct"], "scheme": scheme});
+        let spread = Vec::from_iter((0..3500).step_by(13));
+        let query = count(json!({"distinct": {"$in": spread}}));
+        add("odd", scheme, definition, &[query]);
+    }
+    for kind in ["btree", "partitioned_hash"] {
+        let queries = [json!({"few": "a"}), json!({"few": "c5", "q": 50})].map(count);
+        let definition = json!({"kind": kind, "fields": ["few", "q"]});
+        add("odd", &format!("{kind}_pair"), definition, &queries);
+    }
+    for (name, definition, filter) in [
+        (
+            "sketched",
+            json!({"kind": "partitioned_hash", "fields": ["distinct", "few"]}),
+            json!({"distinct": 1234}),
+        ),
+        (
+            "radix",
+            json!({"kind": "radix", "fields": ["few"]}),
+            json!({"few": {"$regex": "^a"}}),
+        ),
+        (
+            "grid",
+            json!({"kind": "grid", "fields": ["p", "q"]}),
+            json!({"p": {"$lt": 300}, "q": {"$gt": 40}}),
+        ),
+        (
+            "fractions",
+            json!({"kind": "column", "fields": ["p"]}),
+            json!({"p": {"$gt": 500.5}}),
+        ),
+        (
+            "interval",
+            json!({"kind": "interval", "fields": ["since", "until"]}),
+            json!({"$overlaps": {"fields": ["since", "until"], "at": "2020-01-14T12:00:00Z"}}),
+        ),
+        (
+            "rtree",
+            json!({"kind": "rtree", "fields": ["places"]}),
+            json!({"places": {"$intersects": {"bbox": [5, 0, 20, 2]}}}),
+        ),
+    ] {
+        add("odd", name, definition, &[count(filter)]);
+    }
+    let long_word = search("text", &"w".repeat(200));
+    add(
+        "odd",
+        "text",
+        json!({"kind": "text", "fields": ["text"]}),
+        &[long_word],
+    );
 
     for (language, phrase) in LANGUAGES.split_whitespace().zip(PHRASES) {
         let definition = json!({"kind": "text", "fields": ["text"], "language": language});

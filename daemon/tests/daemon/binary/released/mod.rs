@@ -7,7 +7,7 @@ use terrace_indexes::plugin::Registry;
 
 use super::backup::in_folder;
 use super::*;
-use content::{BACKED_UP_ROUNDS, BLOBS, COLLECTIONS, Index, Model};
+use content::{BACKED_UP_ROUNDS, BLOBS, COLLECTIONS, FIRST_BACKUP_ROUNDS, Index, Model};
 
 fn fixtures() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
@@ -114,7 +114,9 @@ fn check(daemon: &Daemon, rounds: u64) -> Value {
     let verification = administer(daemon, "verify");
     assert_eq!(verification["ok"], true, "{verification}");
 
-    let answers = content::indexes().into_iter().map(|index| {
+    // An older release lacks the kinds that came after it. Its recorded answers show what it must have.
+    let exists = |index: &Index| daemon.call("GET", &index.path(), "").status == 200;
+    let answers = content::indexes().into_iter().filter(exists).map(|index| {
         let answers = index.queries.iter().map(|it| answer(daemon, &index, it));
         (
             format!("{}/{}", index.collection, index.name),
@@ -177,16 +179,30 @@ fn the_array_of_each_release_opens_whole_also_without_a_disk() {
 }
 
 #[test]
-fn the_backup_of_each_release_restores_whole() {
+fn the_backups_of_each_release_restore_whole() {
     for release in releases() {
         let vault = tempfile::tempdir().unwrap();
         copy_folder(&release.join("vault"), vault.path());
 
-        let folder = configured(&in_folder(&vault));
-        let restore = ["restore", "vault", "--config", "terrace.toml"];
-        succeeded(terrace(folder.path(), &restore).output().unwrap());
+        for (number, rounds) in [("1", FIRST_BACKUP_ROUNDS), ("2", BACKED_UP_ROUNDS)] {
+            let folder = configured(&in_folder(&vault));
+            let restore = [
+                "restore",
+                "vault",
+                "--config",
+                "terrace.toml",
+                "--backup",
+                number,
+            ];
+            succeeded(terrace(folder.path(), &restore).output().unwrap());
 
-        check_and_go_on(&serve(folder), &release, "backup", BACKED_UP_ROUNDS);
+            check_and_go_on(
+                &serve(folder),
+                &release,
+                &format!("backup {number}"),
+                rounds,
+            );
+        }
     }
 }
 

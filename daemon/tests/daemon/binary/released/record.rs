@@ -3,7 +3,12 @@
 use super::*;
 
 /// So small that the fixture has several levels, a tree with children, and files of many stripes.
-const SMALL: [(&str, &str); 2] = [
+const SMALL: [(&str, &str); 3] = [
+    // The manifest keeps each disk's last path, and these say nothing of where it was written.
+    (
+        r#"["d0", "d1", "d2"]"#,
+        r#"["/proc/self/cwd/d0", "/proc/self/cwd/d1", "/proc/self/cwd/d2"]"#,
+    ),
     ("parity = 1", "parity = 1\nstripe_unit = \"8KiB\""),
     (
         "[engine]",
@@ -11,14 +16,22 @@ const SMALL: [(&str, &str); 2] = [
     ),
 ];
 
+fn start_small(vault: &TempDir) -> Daemon {
+    let folder = configured(&in_folder(vault));
+    let file = folder.path().join("terrace.toml");
+    let usual = fs::read_to_string(&file).unwrap();
+    let small = (SMALL.iter()).fold(usual, |text, (from, to)| text.replace(from, to));
+    fs::write(file, small).unwrap();
+
+    let init = ["init", "--config", "terrace.toml"];
+    succeeded(terrace(folder.path(), &init).output().unwrap());
+    serve(folder)
+}
+
 fn create_indexes(daemon: &Daemon, wanted: impl Fn(&Index) -> bool) {
     for index in content::indexes().into_iter().filter(wanted) {
-        let path = format!(
-            "/v1/collections/{}/indexes/{}",
-            index.collection, index.name
-        );
         daemon
-            .call("PUT", &path, index.definition.to_string())
+            .call("PUT", &index.path(), index.definition.to_string())
             .json(200);
     }
 }
@@ -39,13 +52,7 @@ fn record_this_release() {
     fs::create_dir(&release).expect("a release's fixture is never written again");
 
     let vault = tempfile::tempdir().unwrap();
-    let mut daemon = Daemon::start(&in_folder(&vault));
-    assert!(daemon.stop("TERM"));
-    SMALL
-        .iter()
-        .for_each(|(from, to)| daemon.configure(from, to));
-    daemon.respawn(Daemon::SERVE);
-    daemon.wait_until_ready();
+    let mut daemon = start_small(&vault);
 
     for (name, definition, _) in COLLECTIONS {
         daemon
@@ -63,21 +70,26 @@ fn record_this_release() {
     // An index that is built over stored segments has files of its own.
     let is_late = |index: &Index| index.name == "radix";
     create_indexes(&daemon, |it| !is_late(it));
+    let mut answers = json!({});
     for round in 0..BACKED_UP_ROUNDS {
         write_round(&daemon, round);
-        settle(&daemon);
-
-        if round == 1 {
+        if round + 1 == FIRST_BACKUP_ROUNDS {
             create_indexes(&daemon, is_late);
             succeeded(daemon.run(&["backup", "vault"]));
+            answers["backup 1"] = check(&daemon, FIRST_BACKUP_ROUNDS);
         }
+        settle(&daemon);
     }
     administer(&daemon, "scrub");
     succeeded(daemon.run(&["backup", "vault"]));
-    let backup = check(&daemon, BACKED_UP_ROUNDS);
+    answers["backup 2"] = check(&daemon, BACKED_UP_ROUNDS);
 
     write_round(&daemon, BACKED_UP_ROUNDS);
-    let array = check(&daemon, BACKED_UP_ROUNDS + 1);
+    answers["array"] = check(&daemon, BACKED_UP_ROUNDS + 1);
+    assert_eq!(
+        answers["array"].as_object().unwrap().len(),
+        content::indexes().len()
+    );
 
     let storage = |name: &str| {
         daemon
@@ -104,6 +116,5 @@ fn record_this_release() {
         copy_folder(&daemon.path(disk), &release.join(disk));
     }
     copy_folder(vault.path(), &release.join("vault"));
-    let answers = json!({"backup": backup, "array": array});
     fs::write(release.join("answers.json"), format!("{answers}\n")).unwrap();
 }
