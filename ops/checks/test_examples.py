@@ -1,5 +1,6 @@
-"""Runs the examples that call a daemon."""
+"""Runs the examples that call a daemon, and checks the README's first command."""
 
+import json
 import os
 import sys
 import unittest
@@ -14,6 +15,12 @@ class Examples(unittest.TestCase):
 
         # A second run finds what the first has made.
         return [run(*command, env=environment, cwd=daemon.folder) for _ in range(2)][-1]
+
+    def test_cargo_run_knows_which_program_is_meant(self):
+        """Running it would build the program once more."""
+        workspace = json.loads(run("cargo", "metadata", "--quiet", "--no-deps", "--format-version=1", cwd=ROOT))
+
+        self.assertEqual([it["default_run"] for it in workspace["packages"] if it["default_run"]], ["terrace"])
 
     def test_curl(self):
         output = self.check(ROOT / "examples/curl.sh")
