@@ -1,5 +1,6 @@
 //! The disks, and the changes that an operator makes to the array.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use terrace_engine::disk::{Disk, SimulatedDisk};
@@ -154,6 +155,27 @@ impl World {
         self.unanswered = self.try_change(change).is_none().then_some(change);
     }
 
+    /// Crashes can leave a disk that was joining with a log, and no membership. The engine wipes no
+    /// log of a stranger, so the operator does as the refusal says, and empties the disk.
+    fn recruit(
+        &mut self,
+        bay: usize,
+        join: impl Fn(&Path) -> terrace_engine::Result<()>,
+    ) -> Option<()> {
+        let disk = self.bays[bay].disk.clone();
+        let mut outcome = join(disk.path());
+
+        let is_refused = (outcome.as_ref()).is_err_and(|it| it.kind() == ErrorKind::Exists);
+        let has_log = disk.files().iter().any(|(name, _)| name.ends_with(".log"));
+        if self.unanswered.is_some() && is_refused && has_log {
+            count("array: a half-joined disk is emptied");
+            disk.remount(&SimulatedDisk::new("empty"));
+            outcome = join(disk.path());
+        }
+
+        self.judge(outcome)
+    }
+
     fn try_change(&mut self, change: Change) -> Option<()> {
         let database = self.database();
         let engine = database.engine();
@@ -164,11 +186,11 @@ impl World {
             Change::Add(bay) => {
                 count("array: add");
                 self.reload()?;
-                self.judge(engine.add_disk(self.bays[bay].disk.path()))?;
+                self.recruit(bay, |path| engine.add_disk(path))?;
             }
             Change::Replace(bay) => {
                 count("array: replace");
-                self.judge(engine.replace_disk(self.bays[bay].disk.path()))?;
+                self.recruit(bay, |path| engine.replace_disk(path))?;
             }
             Change::Remove(bay) => {
                 count("array: remove");
